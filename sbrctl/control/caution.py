@@ -39,7 +39,7 @@ class Caution(Memory):
         self.audited_chance = 1.0  # of a tail that slows, after the last audit's long wait
 
     @property
-    def opens_gently(self) -> bool:
+    def pauses_fill(self) -> bool:
         """Whether this fill lingers at low substrate, to show the order."""
         return self.batches % GENTLE_EVERY == 0
 
@@ -73,8 +73,8 @@ class Caution(Memory):
         self.batches += 1
 
     def _pooled(self, evidence: Mapping[str, float]) -> tuple[float, float]:
-        if "opening_order" not in evidence:
+        if "uptake_order" not in evidence:
             return self.order, self.order_weight
-        new = evidence["opening_order_sd"] ** -2
+        new = evidence["uptake_order_sd"] ** -2
         weight = self.order_weight + new
-        return self.order + new / weight * (evidence["opening_order"] - self.order), weight
+        return self.order + new / weight * (evidence["uptake_order"] - self.order), weight

@@ -11,9 +11,9 @@ import numpy as np
 
 from sbrctl.config import Config
 from sbrctl.control.caution import Caution
+from sbrctl.control.course import CourseRecord
 from sbrctl.control.interruption import Interruption
 from sbrctl.control.memory import Memory
-from sbrctl.control.opening import OpeningRecord
 from sbrctl.control.record import OxygenRecord
 from sbrctl.control.refusal import Refusal
 from sbrctl.control.strategies.base import Situation, Verdict
@@ -44,8 +44,8 @@ class Evidence(Memory):
     def __init__(self, config: Config, bank: Bank, caution: Caution) -> None:
         self._limit, self._bank, self._caution = config.cycle.substrate_limit, bank, caution
         self._config = config
-        self.opening = OpeningRecord(config, bank)
-        self.order: dict[str, float] | None = None  # what the opening showed, once fitted
+        self.course = CourseRecord(config, bank)
+        self.order: dict[str, float] | None = None  # what the whole batch showed, once fitted
         self._begin()
 
     def _begin(self) -> None:
@@ -63,7 +63,7 @@ class Evidence(Memory):
 
     def follow(self, now: Situation, causes: set[str]) -> None:
         interval, bank = now.interval, self._bank
-        self.opening.follow(now)
+        self.course.follow(now)
         if interval.inflow or not interval.aerated or now.stage not in (Phase.FILL, Phase.REACT):
             if self.unfed_h:
                 self._begin()
@@ -175,8 +175,10 @@ class Evidence(Memory):
 
     def _order(self) -> dict[str, float]:
         if self.order is None:
-            names = ("opening_order", "opening_order_sd")
-            self.order = dict(zip(names, self.opening.order() or (), strict=False))
+            self.order = {}
+            if order := self.course.order():
+                value = math.exp(order.log_value)
+                self.order = {"uptake_order": value, "uptake_order_sd": value * order.log_sd}
         return self.order
 
     def _waits(self, now: Situation, tail: Tail, scale_log_sd: float, to_substrate: float) -> bool:

@@ -13,7 +13,16 @@ from sbrctl.config.validation import validate
 from sbrctl.errors import ConfigError
 
 Shape = Literal[
-    "haldane", "monod", "piecewise", "aiba", "edwards", "luong", "hill", "hill_2", "two_guilds"
+    "haldane",
+    "monod",
+    "piecewise",
+    "aiba",
+    "edwards",
+    "luong",
+    "hill",
+    "hill_mild",
+    "hill_2",
+    "two_guilds",
 ]
 
 FaultKind = Literal[

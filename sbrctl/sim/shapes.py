@@ -48,6 +48,10 @@ def hill(form: float, order: float = 1.5) -> Curve:
     return lambda x: (1 + k) * x**order / (k + x**order) * math.exp(slope * (1 - x))
 
 
+def hill_mild(form: float) -> Curve:
+    return hill(form, 1.25)
+
+
 def hill_2(form: float) -> Curve:
     return hill(form, 2.0)
 
@@ -60,7 +64,18 @@ def two_guilds(form: float) -> Curve:
 
 SHAPES: dict[str, Callable[[float], Curve]] = {
     shape.__name__: shape
-    for shape in (haldane, monod, piecewise, aiba, edwards, luong, hill, hill_2, two_guilds)
+    for shape in (
+        haldane,
+        monod,
+        piecewise,
+        aiba,
+        edwards,
+        luong,
+        hill,
+        hill_mild,
+        hill_2,
+        two_guilds,
+    )
 }
 
 USUAL_FORM = {"piecewise": 4.5, "edwards": 8.0}

@@ -46,8 +46,8 @@ def test_the_opening_shows_sigmoid_growth_and_that_batch_waits():
         run_until(closed_loop(**truth), lambda decision: decision.summary).summary.evidence
         for truth in ({}, {"shape": "hill", "form": 0.6})
     )
-    assert plain["opening_order"] == pytest.approx(1, abs=0.08)
-    assert sigmoid["opening_order"] > 1.15 and sigmoid["tail_min"] > 2 * plain["tail_min"]
+    assert plain["uptake_order"] == pytest.approx(1, abs=0.08)
+    assert sigmoid["uptake_order"] > 1.15 and sigmoid["tail_min"] > 2 * plain["tail_min"]
 
 
 def test_a_strict_end_waits_longer():

@@ -7,10 +7,10 @@ from sbrctl.control.caution import Caution
 from sbrctl.control.checks.signal import NEAR_SATURATION
 from sbrctl.control.evidence import Evidence
 from sbrctl.control.law import hours_to_finish, optimal_inflow, substrate_for
+from sbrctl.control.opening import Opening
 from sbrctl.control.strategies.base import Situation, Strategy, Verdict
 from sbrctl.control.types import Phase
 from sbrctl.estimation.bank.observer import Bank, Hypothesis
-from sbrctl.estimation.bank.prior import nominal_influent
 
 # At S* uptake is level, and says nothing about the side that the substrate is on. So the
 # target swings, further the less sure the filters are.
@@ -19,10 +19,6 @@ SWING_GAIN = 1.5
 SWING_LEAST, SWING_MOST = 0.08, 0.2
 PAST_THE_KINK = 1.25  # a kinked law falls more gently above its peak than below
 
-# The first feed is a test of an unknown influent, and may grow only as fast as its answer comes.
-# Each is a share of the flow that the config expects at S*, and the seconds in which it doubles.
-BRISK, GENTLE = (1.4, 25.0), (0.18, 45.0)
-TESTING = 10  # doublings
 PLAN_EVERY_S = 14.0
 FLOOR_RISK = 0.01
 FLOOR_MARGIN = 0.1  # mg/L
@@ -42,11 +38,9 @@ class Adaptive(Strategy):
         super().__init__(config)
         self._bank = bank
         self._fill = config.reactor.volume_max - config.reactor.volume_min
-        self._caution = caution
-        self._usual_flow = bank.first_peak_uptake / nominal_influent(config)
+        self.opening = Opening(config, bank, caution)
         self.evidence = Evidence(config, bank, caution)
         self.swing_turns = 0.0
-        self.feeding_s = 0.0
         self.planned = 0.0
         self.planned_s: float | None = None
         self.answered = False
@@ -61,8 +55,7 @@ class Adaptive(Strategy):
         interval, bank = now.interval, self._bank
         if now.stage not in (Phase.FILL, Phase.REACT):
             return
-        if interval.inflow:
-            self.feeding_s += interval.hours * 3600
+        self.opening.follow(interval)
         consuming_h = bank.reported("s_star")[0] * now.volume / bank.reported("peak_uptake")[0]
         self.swing_turns += interval.hours / min(max(SWING_PERIOD * consuming_h, 0.15), 1.0)
         if not self.answered:
@@ -94,14 +87,14 @@ class Adaptive(Strategy):
         self.answered = self.answered or alarm == "no_activity"
 
     def inflow(self, now: Situation) -> float:
-        if not self.answered and now.fed >= TRIAL_SHARE * self._fill:
+        if self.opening.paused or (not self.answered and now.fed >= TRIAL_SHARE * self._fill):
             return 0.0
         # Once the influent is known the plant moves slowly, and a steady pump lasts longer.
         time_s = now.interval.time_s
         if (
             self.planned_s is None
             or time_s - self.planned_s >= PLAN_EVERY_S
-            or self._doublings() < TESTING
+            or self.opening.testing
         ):
             self.planned_s, self.planned = time_s, self._plan(now)
         return min(self.planned, self._floor_limit(now))
@@ -114,14 +107,9 @@ class Adaptive(Strategy):
             (self._flow(each, now, factor), each.weight) for each in self._bank.hypotheses()
         )
         risk = FLOOR_RISK if self._config.control.oxygen_floor else 0.5
-        allowed = self._ramp()[0] * self._usual_flow * 2 ** self._doublings()
-        return min(_quantile(flows, risk), allowed, self._config.reactor.inflow_max)
-
-    def _ramp(self) -> tuple[float, float]:
-        return GENTLE if self._caution.opens_gently else BRISK
-
-    def _doublings(self) -> float:
-        return min(self.feeding_s / self._ramp()[1], 60)
+        return min(
+            _quantile(flows, risk), self.opening.most_inflow, self._config.reactor.inflow_max
+        )
 
     def _flow(self, plant: Hypothesis, now: Situation, swing: float) -> float:
         config = self._config

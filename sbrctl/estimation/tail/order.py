@@ -1,149 +1,144 @@
-"""The order n of uptake at low substrate, u ∝ Sⁿ, from the opening of a fill.
+"""The order n of uptake at low substrate, u ∝ Sⁿ, from a whole batch.
 
-In a tail, an order above 1 hides behind the baseline. In the opening the baseline has just been
-seen, and substrate rises from nearly nothing by a known feed, so the order shows.
+In a tail alone, an order above 1 hides behind the baseline. But the fill's opening goes through
+the same low substrate from a baseline just seen, and the fill between them sets the scales.
 """
 
 import math
-from enum import IntEnum
-from functools import cache
 from typing import NamedTuple
 
-import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
+from sbrctl.config import Config
 from sbrctl.estimation.bank.equations import relative_growth
-from sbrctl.estimation.bank.observer import Hypothesis
+from sbrctl.estimation.bank.observer import Bank
 from sbrctl.estimation.compiled import Array
+from sbrctl.estimation.tail.batch_curve import (
+    COLUMNS,
+    MODES,
+    NODES,
+    RESTARTS,
+    BatchCurve,
+    N,
+    P,
+    Setting,
+)
 from sbrctl.estimation.tail.descent import descend, inflation
-from sbrctl.model.sbr import oxygen_limitation
+from sbrctl.estimation.tail.fit import SYSTEMATIC
+from sbrctl.estimation.tail.hypotheses import BASELINE_SLOPE
 
-NODES = 160
+MOST_STRETCHES = NODES - RESTARTS
+# Random walks, as a standard deviation after one hour.
+SATURATION_WALK = 0.015  # mg/L
+KLA_WALK = PEAK_WALK = 0.005
+HIGHEST_START = 1.3  # S/S*
+COARSE = 0.15  # the curve's error over a long stretch, as a share of oxygen's change
+JUMP_SD, JUMP_SHARE = 0.3, 0.003  # at a restart: mg/L, and a share of what was fed since the last
 
 
-class Opening(NamedTuple):
-    """One entry for each stretch of a few seconds."""
+class Course(NamedTuple):
+    """One entry for each stretch of time."""
 
+    first_volume: float
     hours: Array
     inflow: Array
-    volume: Array
+    fed: Array  # litres so far
+    # Means that weigh each moment by the mark that it leaves on oxygen at the stretch's end.
+    late_inflow: Array
+    late_fed: Array
+    substrate: Array  # as the filters had it at the start
     oxygen: Array  # the mean reading
     variance: Array  # of that mean
     place: Array  # where in the stretch that mean lies, from 0 to 1
 
 
-class Setting(NamedTuple):
-    kinked: float
-    inhibition: float
-    oxygen_demand: float
-    ko: float
-    influent_oxygen: float
+class Order(NamedTuple):
+    log_value: float
+    log_sd: float
 
 
-class P(IntEnum):
-    """Uptake follows the filters' law, in (S/S*)ⁿ. From PEAK_UPTAKE on, these are logarithms."""
+def fit_order(course: Course, bank: Bank, config: Config) -> Order | None:
+    """None where the fit does not converge. The filters assumed order 1, so they only start it."""
+    plant, fed = max(bank.hypotheses()), np.cumsum(course.inflow * course.hours)
+    growth = config.kinetics.yield_substrate * plant.influent / bank.reported("sludge")[0]
+    grown = np.exp(growth * fed - config.kinetics.decay * np.cumsum(course.hours))
+    restarts, nodes = _restarts(course, fed), _nodes(course, grown, config)
+    # The feed aimed at S*, and a stray filter can pull the estimate far above it.
+    substrate = np.minimum(course.substrate, HIGHEST_START * plant.s_star)
+    # The influent that balances the batch, or the first curve would stray far between restarts.
+    shape = (plant.starvation, plant.inhibition, plant.kinked)
+    uptake = plant.peak_uptake / grown[-1] * relative_growth(substrate / plant.s_star, *shape)
+    influent = float(uptake * nodes[:, N.ACTIVITY] @ course.hours / fed[-1])
 
-    ORDER = 0
-    SATURATION = 1
-    OXYGEN = 2  # at the start, as is SUBSTRATE
-    PROBE = 3
-    PEAK_UPTAKE = 4
-    S_STAR = 5
-    STARVATION = 6
-    INFLUENT = 7
-    KLA = 8
-    LAG = 9
-    ENDOGENOUS = 10
-    SUBSTRATE = 11
-
-
-def fit_order(
-    opening: Opening, plant: Hypothesis, lag_h: float, setting: Setting
-) -> tuple[float, float] | None:
-    """Its value and standard deviation. `plant` is as the whole batch showed it, tail included.
-
-    The filters assumed order 1, which pulls the value half-way there: a true 1.5 reads about 1.2.
-    """
-    beliefs = {
-        P.ORDER: (1.0, 1.0),
-        P.SATURATION: (plant.saturation, 0.15),
-        P.OXYGEN: (opening.oxygen[0], 0.5),
-        P.PROBE: (opening.oxygen[0], 0.5),
-        P.PEAK_UPTAKE: (math.log(plant.peak_uptake), 0.05),
-        P.S_STAR: (math.log(plant.s_star), 0.08),
-        P.STARVATION: (math.log(plant.starvation), 0.18),
-        P.INFLUENT: (math.log(plant.influent), 0.05),
-        P.KLA: (math.log(plant.kla), 0.04),
-        P.LAG: (math.log(lag_h), 0.4),
-        P.ENDOGENOUS: (math.log(plant.endogenous), 0.2),
-        P.SUBSTRATE: (math.log(plant.substrate), 0.8),
+    beliefs: dict[int, tuple[float, float]] = {
+        P.SATURATION: (plant.saturation, 0.2),
+        P.OXYGEN: (course.oxygen[0], 0.5),
+        P.PROBE: (course.oxygen[0], 0.5),
+        P.ORDER: (0.0, 1.0),
+        P.PEAK_UPTAKE: (math.log(plant.peak_uptake / grown[-1]), 0.3),
+        P.S_STAR: (math.log(plant.s_star), 0.5),
+        P.STARVATION: (math.log(plant.starvation), 1.0),
+        P.INHIBITION: (math.log(plant.inhibition), 1.0),
+        P.INFLUENT: (math.log(influent), 0.3),
+        P.KLA: (math.log(plant.kla), 0.15),
+        P.LAG: (math.log(bank.reported("probe_lag_h")[0]), 0.5),
+        P.ENDOGENOUS: (math.log(plant.endogenous / grown[-1]), 0.3),
+        P.SUBSTRATE: (
+            math.log(math.hypot(course.substrate[0], config.cycle.substrate_limit / 2)),
+            0.8,
+        ),
+        P.FLOW: (0.0, 0.03),
+        P.KLA_WITH_VOLUME: (0.0, 0.02),
+        P.KLA_WITH_TIME: (0.0, KLA_WALK),
+        P.PEAK_WITH_TIME: (0.0, PEAK_WALK),
+        P.TAIL_SLOPE: (0.0, BASELINE_SLOPE),
     }
-    centre, sd = np.array([beliefs[index] for index in P]).T
-    count, precision = len(opening.hours), np.diag(sd**-2.0)
-    stretches = np.column_stack([opening.hours, opening.inflow, opening.volume, opening.place])
-    given = [
-        centre.copy(),
-        np.pad(stretches, ((0, NODES - count), (0, 0)), "edge"),
-        np.array(setting),
-    ]
-    rows = np.zeros((NODES, len(P) + 1))
-    buffer, call = _trajectory().buffer()
-    for index, values in enumerate(given):
-        buffer.set_arg(index, values.reshape(-1).data)
-    buffer.set_res(0, rows.reshape(-1).data)
+    offsets = np.log(substrate[restarts] / plant.s_star + 1e-3)
+    later = [(0.0, SATURATION_WALK)] * MODES + [(offset, 1.0) for offset in offsets]
+    centre, sd = np.array([beliefs[index] for index in range(len(beliefs))] + later).T
 
-    def predict(parameters: Array) -> Array:
-        given[0][:] = parameters
-        call()
-        return rows[:count]
+    extra = nodes[restarts]
+    extra[:, N.HOURS], extra[:, N.RESTART :] = 0, np.eye(RESTARTS)
+    load = (
+        np.diff(fed[restarts], prepend=0) * plant.influent / (course.first_volume + fed[restarts])
+    )
+    coarse = COARSE * np.gradient(course.oxygen) * np.minimum(plant.kla * course.hours, 1) ** 2
+    noise = np.sqrt(course.variance + SYSTEMATIC**2 + coarse**2)
+    nodes = np.insert(nodes, restarts, extra, axis=0)
+    setting = Setting(plant.kinked, course.first_volume, bank.oxygen_demand, config.influent.oxygen)
+    curve = BatchCurve(nodes, setting)
+    readings = np.insert(course.oxygen, restarts, 0.0)
+    noise = np.insert(noise, restarts, JUMP_SD + JUMP_SHARE * load)
 
-    found = descend(predict, opening.oxygen, np.sqrt(opening.variance), centre, precision, centre)
+    precision = np.diag(sd**-2.0)
+    found = descend(curve, readings, noise, centre, precision, centre)
     if found is None:
         return None
-    curvature = found.jacobian.T @ found.jacobian / inflation(found.errors, 7) + precision
-    return float(found.parameters[P.ORDER]), math.sqrt(np.linalg.inv(curvature)[P.ORDER, P.ORDER])
+    inflated = inflation(found.errors[np.isfinite(noise)], 14)
+    covariance = np.linalg.inv(found.jacobian.T @ found.jacobian / inflated + precision)
+    return Order(float(found.parameters[P.ORDER]), math.sqrt(covariance[P.ORDER, P.ORDER]))
 
 
-@cache
-def _trajectory() -> ca.Function:
-    p, stretch = ca.SX.sym("p", len(P)), ca.SX.sym("stretch", 4)
-    state, constants = ca.SX.sym("state", 3), ca.SX.sym("constants", len(Setting._fields))
-    hours, inflow, volume, place = ca.vertsplit(stretch)
-    setting, size = Setting(*ca.vertsplit(constants)), ca.exp(p)
+def _restarts(course: Course, fed: Array) -> NDArray[np.intp]:
+    """The stretches that begin with one. They divide the fill evenly."""
+    shares = np.arange(1, RESTARTS + 1) / RESTARTS
+    return np.minimum(np.searchsorted(fed, shares * fed[-1] * (1 - 1e-9)), len(fed) - 1)
 
-    def change(substrate: ca.SX, oxygen: ca.SX) -> ca.SX:
-        m = ((substrate / size[P.S_STAR]) ** 2 + 1e-10) ** (p[P.ORDER] / 2)
-        growth = relative_growth(m, size[P.STARVATION], setting.inhibition, setting.kinked)
-        breathing = oxygen_limitation(oxygen, setting.ko)
-        degraded = ca.sign(substrate) * size[P.PEAK_UPTAKE] * growth
-        used = (setting.oxygen_demand * degraded + size[P.ENDOGENOUS]) * breathing
-        return ca.vertcat(
-            (inflow * (size[P.INFLUENT] - substrate) - degraded * breathing) / volume,
-            (inflow * (setting.influent_oxygen - oxygen) - used) / volume
-            + size[P.KLA] * (p[P.SATURATION] - oxygen),
-        )
 
-    slope = change(*ca.vertsplit(state[:2] + hours / 2 * change(state[0], state[1])))
-    caught_up = -ca.expm1(-hours / size[P.LAG])
-    probe = state[2] + caught_up * (state[1] - state[2])
-    probe += slope[1] * (hours - size[P.LAG] * caught_up)
-    moved = ca.vertcat(state[:2] + hours * slope, probe)
-
-    sensitivity = ca.SX.sym("sensitivity", 3, len(P))
-    before = ca.horzcat(state, sensitivity)
-    after = ca.horzcat(moved, ca.jacobian(moved, state) @ sensitivity + ca.jacobian(moved, p))
-    shown = place * after[2, :] + (1 - place) * before[2, :]
-    advance = ca.Function(
-        "advance",
-        [ca.vec(before), p, stretch, constants],
-        [ca.densify(ca.vec(after)), ca.densify(shown.T)],
-        {"cse": True},
-    )
-    start = ca.vertcat(size[P.SUBSTRATE], p[P.OXYGEN], p[P.PROBE])
-    first = ca.Function(
-        "first", [p], [ca.densify(ca.vec(ca.horzcat(start, ca.jacobian(start, p))))]
-    )
-    values, stretches = ca.MX.sym("values", len(P)), ca.MX.sym("stretches", 4, NODES)
-    fixed = ca.MX.sym("fixed", len(Setting._fields))
-    rows = advance.mapaccum(NODES)(first(values), values, stretches, fixed)[1]
-    return ca.Function("opening", [values, stretches, fixed], [rows])
+def _nodes(course: Course, grown: Array, config: Config) -> Array:
+    reactor, ends = config.reactor, np.cumsum(course.hours)
+    hours = ends - course.hours / 2
+    # Oxygen's lack is taken from the readings, which keeps long stretches stable.
+    breathing = course.oxygen / (config.kinetics.ko + course.oxygen)
+    turns = (np.arange(MODES) + 0.5) * np.pi
+    nodes = np.zeros((len(hours), COLUMNS))
+    nodes[:, N.HOURS], nodes[:, N.INFLOW] = course.hours, course.inflow
+    nodes[:, N.LATE_INFLOW], nodes[:, N.LATE_FED] = course.late_inflow, course.late_fed
+    nodes[:, N.FED], nodes[:, N.PLACE] = course.fed, course.place
+    nodes[:, N.ACTIVITY] = grown * breathing
+    nodes[:, N.FULLNESS] = course.fed / (reactor.volume_max - reactor.volume_min)
+    nodes[:, N.UNFED_H] = np.maximum(hours - ends[course.inflow > 0][-1], 0)
+    modes = np.sin(np.outer(hours / ends[-1], turns)) * math.sqrt(2 * ends[-1]) / turns
+    nodes[:, N.MODES : N.RESTART] = modes
+    return nodes
