@@ -1,32 +1,40 @@
 """How long a batch waits to rule out a tail that slows as it falls.
 
 For a while such a tail looks like a first-order one on a slightly lower baseline, and only a
-long wait tells them apart. A batch is spared that wait where openings have shown order 1.
+long wait tells them apart. A batch is spared that wait where uptake has shown order 1.
 """
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from sbrctl.control.memory import Memory
 
 # The second batch is the first audit, since by then kLa and the baseline are known.
 AUDIT_EVERY = 20
-# Chances of such a tail: when readings have shown one, and when they cannot tell.
-SLOWING_SEEN, SLOWING_UNSEEN = 0.9, 0.6
-GENTLE_EVERY = 5
-FADING = 0.85  # of an opening's weight, each cycle
-# Orders as the opening reads them. From the first to the second a short wait grows to its
-# whole length, and from the third the wait is the long one.
-TRUSTED, DOUBTED, DISTRUSTED = 1.04, 1.11, 1.15
-# Waits, in units of the time that the batch took, unfed, to look clean. A slow tail and a
-# drifting baseline may never be told apart, so even the long one has an end.
-SHORT_WAIT, LONG_WAIT = 0.7, 1.0
-# A short wait ends once the batch is about this much slower than it could have been.
-SLOWER = 0.18
-SPENT = 0.35  # the part of the unfed time that the usual margin has already cost
-# Order 1 reads 1.0 and order 1.5 reads 1.2, each within 0.06, which gives these log odds.
-EVEN_ORDER, ODDS_SLOPE, MOST_LOG_ODDS = 1.1, 55.0, 3.5
-VAGUE = 0.2  # a standard deviation at which the order says nothing
+SLOWING_SEEN = 0.9  # the chance of such a tail, from the tail alone
+PAUSE_EVERY = 5
+
+# Orders are logarithms here, so that first order is 0.
+FADING = 0.85  # of a reading's weight, each cycle
+SUREST = 0.04  # a standard deviation: some of the error is the same in every batch
+SHOWN, SHOWN_ALONE = 2.2, 3.0  # standard deviations: pooled, and against earlier batches
+# The order plus one standard deviation. A short wait begins at the first, a long one at the second.
+TRUSTED, DISTRUSTED = 0.06, 0.25
+
+# Waits are in units of the time that the batch took, unfed, to look clean. Order 1.25 needs up
+# to 0.2, and order 1.5 up to 0.9. A slow tail and a drifting baseline may never be told apart, so
+# even the long wait has an end.
+SHORT_WAIT_SLOPE, LONG_WAIT = 1.7, 1.2
+SPARE = 0.12  # of the reaction: a short wait ends once the batch has seemed clean for so long
+
+
+class FirstClean(NamedTuple):
+    """When the batch first looked clean."""
+
+    unfed_h: float
+    reaction_h: float
+    under_limit_h: float  # for how long its best fit had been
 
 
 class Caution(Memory):
@@ -34,47 +42,54 @@ class Caution(Memory):
         self._always = always
         self.batches = 0
         self.wary_batches = 0  # still to come
-        self.order = 1.0
+        self.log_order = 0.0
         self.order_weight = 0.0
-        self.audited_chance = 1.0  # of a tail that slows, after the last audit's long wait
 
     @property
     def pauses_fill(self) -> bool:
         """Whether this fill lingers at low substrate, to show the order."""
-        return self.batches % GENTLE_EVERY == 0
+        return self.batches % PAUSE_EVERY == 0
 
-    @property
-    def _audits(self) -> bool:
-        return self._always or self.wary_batches > 0 or self.batches % AUDIT_EVERY == 1
+    def order_is_high(self, evidence: Mapping[str, float]) -> bool:
+        """Whether this batch, alone or with the earlier ones, shows an order above 1."""
+        own, own_weight = _reading(evidence)
+        order, sd = self._belief(evidence)
+        return order > SHOWN * sd or own > SHOWN_ALONE * _sd(own_weight)
 
-    def wait_h(self, opening: Mapping[str, float], unfed_h: float, reaction_h: float) -> float:
-        order, weight = self._pooled(opening)
-        if self._audits or weight < VAGUE**-2 or order > DISTRUSTED:
-            return LONG_WAIT * unfed_h
-        doubt = min(1.0, max(0.0, (order - TRUSTED) / (DOUBTED - TRUSTED))) ** 2
-        doubt *= min(1.0, self.audited_chance / SLOWING_UNSEEN)
-        affordable_h = max(SLOWER * reaction_h - SPENT * unfed_h, 0.03 * reaction_h)
-        return doubt * min(SHORT_WAIT * unfed_h, affordable_h)
-
-    def sees_slowing(self, opening: Mapping[str, float], chance: float) -> bool:
-        """From the tail's own `chance`, with its odds raised by what the openings showed."""
-        above = self._pooled(opening)[0] - EVEN_ORDER
-        raised = chance * math.exp(min(max(ODDS_SLOPE * above, 0.0), MOST_LOG_ODDS))
-        return raised / (raised + 1 - chance) > SLOWING_SEEN
+    def wait_h(self, evidence: Mapping[str, float], first: FirstClean) -> float:
+        highest = sum(self._belief(evidence))
+        audit = self._always or self.wary_batches > 0 or self.batches % AUDIT_EVERY == 1
+        if audit or highest > DISTRUSTED or self.order_is_high(evidence):
+            return LONG_WAIT * first.unfed_h
+        wanted_h = SHORT_WAIT_SLOPE * (highest - TRUSTED) * first.unfed_h
+        return max(0.0, min(wanted_h, SPARE * first.reaction_h - first.under_limit_h))
 
     def remember(self, evidence: Mapping[str, float], contradicted: bool) -> None:
         """`contradicted`: a laboratory sample found more substrate than oxygen had shown."""
-        if self._audits:
-            self.audited_chance = evidence.get("chance_tail_slows", 1.0)
         seen = contradicted or evidence.get("chance_tail_slows", 0.0) > SLOWING_SEEN
         self.wary_batches = AUDIT_EVERY if seen else max(0, self.wary_batches - 1)
-        self.order, weight = self._pooled(evidence)
+        self.log_order, weight = self._pooled(evidence)
         self.order_weight = FADING * weight
         self.batches += 1
 
+    def _belief(self, evidence: Mapping[str, float]) -> tuple[float, float]:
+        order, weight = self._pooled(evidence)
+        return order, _sd(weight)
+
     def _pooled(self, evidence: Mapping[str, float]) -> tuple[float, float]:
-        if "uptake_order" not in evidence:
-            return self.order, self.order_weight
-        new = evidence["uptake_order_sd"] ** -2
-        weight = self.order_weight + new
-        return self.order + new / weight * (evidence["uptake_order"] - self.order), weight
+        own, own_weight = _reading(evidence)
+        weight = self.order_weight + own_weight
+        share = own_weight / weight if weight else 0.0
+        return self.log_order + share * (own - self.log_order), weight
+
+
+def _reading(evidence: Mapping[str, float]) -> tuple[float, float]:
+    """The order and its weight, which is 0 for a batch that gave none."""
+    if "uptake_order" not in evidence:
+        return 0.0, 0.0
+    order = evidence["uptake_order"]
+    return math.log(order), (order / evidence["uptake_order_sd"]) ** 2
+
+
+def _sd(weight: float) -> float:
+    return max(weight**-0.5, SUREST) if weight else math.inf

@@ -10,7 +10,7 @@ from contextlib import suppress
 import numpy as np
 
 from sbrctl.config import Config
-from sbrctl.control.caution import Caution
+from sbrctl.control.caution import SLOWING_SEEN, Caution, FirstClean
 from sbrctl.control.course import CourseRecord
 from sbrctl.control.interruption import Interruption
 from sbrctl.control.memory import Memory
@@ -36,6 +36,7 @@ SURPRISING = 5.0  # and so could a tail that ends this many times faster than ex
 # Air alone refills the water in 1.8/kLa. A recovery that quick follows any slug that poisons the
 # sludge, and a slightly wrong kLa makes it look like a tail.
 REAERATION = 2.6
+SLOWEST = 0.1  # 1/h: the least rate at which a tail is extrapolated
 UNDECIDED_H = 0.5
 LOOK_EVERY_H = 60 / 3600
 
@@ -45,7 +46,7 @@ class Evidence(Memory):
         self._limit, self._bank, self._caution = config.cycle.substrate_limit, bank, caution
         self._config = config
         self.course = CourseRecord(config, bank)
-        self.order: dict[str, float] | None = None  # what the whole batch showed, once fitted
+        self.order: dict[str, float] = {}  # what the whole batch shows
         self._begin()
 
     def _begin(self) -> None:
@@ -58,7 +59,7 @@ class Evidence(Memory):
         self.bound: float | None = None
         self.expected: list[list[float]] = []  # an Expectation's mean, then its covariance
         self.kinked = 0.0
-        self.wait_until_h: float | None = None
+        self.first_clean: list[float] = []  # a FirstClean
         self.found: dict[str, float] = {}
 
     def follow(self, now: Situation, causes: set[str]) -> None:
@@ -140,7 +141,7 @@ class Evidence(Memory):
             return
         if self.interruption.pending:
             # Hours of baseline blur the fall, so the later fit need only not contradict the first.
-            slowing = self._caution.sees_slowing(self._order(), tail.chance_slowing)
+            slowing = tail.chance_slowing > SLOWING_SEEN
             if tail.left * to_substrate < self._limit / 2 and not slowing:
                 self.found = self.interruption.pending
                 return
@@ -152,7 +153,7 @@ class Evidence(Memory):
         bound = tail.bound(RISK, scale_sd / scale) * to_substrate
         if self.bound is None or bound < 0.8 * self.bound:
             self.bound, self.progress_h = bound, self.unfed_h
-        to_go_h = math.log(bound / self._limit) / max(tail.rate, 0.1)
+        to_go_h = math.log(bound / self._limit) / max(tail.rate, SLOWEST)
         self.next_look_h = self.unfed_h + min(0.25 * to_go_h, 0.05 * self.unfed_h)
         if bound <= self._limit and not self._waits(now, tail, scale_sd / scale, to_substrate):
             self.found = {
@@ -167,31 +168,29 @@ class Evidence(Memory):
                 "baseline_oxygen": float(tail.best.parameters[P.BASELINE]),
                 "chance_tail_slows": tail.chance_slowing,
                 "fit_residual": tail.best.residual,
-                **self._order(),
+                **self.order,
             }
             if self.interruption.happened and not self.interruption.pending:
                 self.interruption.defer(self.found, self.unfed_h, math.exp(expected.mean[0]))
                 self.found, self.next_look_h = {}, self.interruption.wait_until_h
 
-    def _order(self) -> dict[str, float]:
-        if self.order is None:
-            self.order = {}
-            if order := self.course.order():
-                value = math.exp(order.log_value)
-                self.order = {"uptake_order": value, "uptake_order_sd": value * order.log_sd}
-        return self.order
-
     def _waits(self, now: Situation, tail: Tail, scale_log_sd: float, to_substrate: float) -> bool:
         """Whether a batch that is likely clean must still rule out a tail that slows."""
-        if tail.bound(RISK, scale_log_sd, strict=True) * to_substrate <= self._limit:
+        if order := self.course.order():
+            value = math.exp(order.log_value)
+            self.order = {"uptake_order": value, "uptake_order_sd": value * order.log_sd}
+        ruled_out = tail.bound(RISK, scale_log_sd, strict=True) * to_substrate <= self._limit
+        if ruled_out and not self._caution.order_is_high(self.order):
             return False
-        if self.wait_until_h is None:
-            wait_h = self._caution.wait_h(self._order(), self.unfed_h, now.reaction_h)
-            self.wait_until_h = self.unfed_h + wait_h
-        waiting = self.unfed_h < self.wait_until_h
+        if not self.first_clean:
+            folds = math.log(self._limit / to_substrate) - float(tail.best.log_substrate[-1])
+            self.first_clean = [self.unfed_h, now.reaction_h, folds / max(tail.rate, SLOWEST)]
+        first = FirstClean(*self.first_clean)
+        until_h = first.unfed_h + self._caution.wait_h(self.order, first)
+        waiting = self.unfed_h < until_h
         self.progress_h = self.unfed_h
-        self.next_look_h = min(1.1 * self.unfed_h, self.wait_until_h if waiting else math.inf)
-        return waiting or self._caution.sees_slowing(self._order(), tail.chance_slowing)
+        self.next_look_h = min(1.1 * self.unfed_h, until_h if waiting else math.inf)
+        return waiting or (tail.chance_slowing > SLOWING_SEEN and not ruled_out)
 
     def _credible(self, tail: Tail, now: Situation, fall_share: float, kla: float) -> bool:
         if tail.start_log_sd > SEEN_FALL or (tail.misfit > 3 and tail.best.residual > 0.03):
