@@ -180,7 +180,9 @@ class Evidence(Memory):
             value = math.exp(order.log_value)
             self.order = {"uptake_order": value, "uptake_order_sd": value * order.log_sd}
         ruled_out = tail.bound(RISK, scale_log_sd, strict=True) * to_substrate <= self._limit
-        if ruled_out and not self._caution.order_is_high(self.order):
+        slowing = tail.chance_slowing > SLOWING_SEEN
+        # A tail that misses what the whole batch shows has a bound that is worth little.
+        if ruled_out and (slowing or not self._caution.order_is_high(self.order)):
             return False
         if not self.first_clean:
             folds = math.log(self._limit / to_substrate) - float(tail.best.log_substrate[-1])
@@ -190,7 +192,7 @@ class Evidence(Memory):
         waiting = self.unfed_h < until_h
         self.progress_h = self.unfed_h
         self.next_look_h = min(1.1 * self.unfed_h, until_h if waiting else math.inf)
-        return waiting or (tail.chance_slowing > SLOWING_SEEN and not ruled_out)
+        return waiting or slowing
 
     def _credible(self, tail: Tail, now: Situation, fall_share: float, kla: float) -> bool:
         if tail.start_log_sd > SEEN_FALL or (tail.misfit > 3 and tail.best.residual > 0.03):
