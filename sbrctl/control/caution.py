@@ -20,13 +20,16 @@ FADING = 0.85  # of a reading's weight, each cycle
 SUREST = 0.04  # a standard deviation: some of the error is the same in every batch
 SHOWN, SHOWN_ALONE = 2.2, 3.0  # standard deviations: pooled, and against earlier batches
 # The order plus one standard deviation. A short wait begins at the first, a long one at the second.
-TRUSTED, DISTRUSTED = 0.06, 0.25
+TRUSTED, DISTRUSTED = 0.09, 0.28
 
 # Waits are in units of the time that the batch took, unfed, to look clean. Order 1.25 needs up
 # to 0.2, and order 1.5 up to 0.9. A slow tail and a drifting baseline may never be told apart, so
 # even the long wait has an end.
-SHORT_WAIT_SLOPE, LONG_WAIT = 1.7, 1.2
-SPARE = 0.12  # of the reaction: a short wait ends once the batch has seemed clean for so long
+SHORT_WAIT_SLOPE, LONG_WAIT = 2.2, 1.2
+# A short wait may cost this share of the reaction, less what the usual margin has cost. The share
+# grows with each further standard deviation, past one, by which the order reads high.
+SPARE, SPARE_PER_SD = 0.12, 0.06
+MARGIN_COST = 1.5  # times the time for which the best fit has been under the limit
 
 
 class FirstClean(NamedTuple):
@@ -57,12 +60,13 @@ class Caution(Memory):
         return order > SHOWN * sd or own > SHOWN_ALONE * _sd(own_weight)
 
     def wait_h(self, evidence: Mapping[str, float], first: FirstClean) -> float:
-        highest = sum(self._belief(evidence))
+        order, sd = self._belief(evidence)
         audit = self._always or self.wary_batches > 0 or self.batches % AUDIT_EVERY == 1
-        if audit or highest > DISTRUSTED or self.order_is_high(evidence):
+        if audit or order + sd > DISTRUSTED or self.order_is_high(evidence):
             return LONG_WAIT * first.unfed_h
-        wanted_h = SHORT_WAIT_SLOPE * (highest - TRUSTED) * first.unfed_h
-        return max(0.0, min(wanted_h, SPARE * first.reaction_h - first.under_limit_h))
+        wanted_h = SHORT_WAIT_SLOPE * (order + sd - TRUSTED) * first.unfed_h
+        spare_h = (SPARE + SPARE_PER_SD * max(0.0, order / sd - 1)) * first.reaction_h
+        return max(0.0, min(wanted_h, spare_h - MARGIN_COST * first.under_limit_h))
 
     def remember(self, evidence: Mapping[str, float], contradicted: bool) -> None:
         """`contradicted`: a laboratory sample found more substrate than oxygen had shown."""
