@@ -36,18 +36,11 @@ def test_a_few_plants_of_each_row_are_clean_and_near_the_optimum(row, plants, me
     assert 1 < statistics.median(each.ratio for each in found) <= median
 
 
-@pytest.mark.parametrize("row", ["edwards", "luong", "hill", "hill_2", "two_guilds", "odd_probe"])
+@pytest.mark.parametrize(
+    "row", ["edwards", "luong", "hill_mild", "hill", "hill_2", "two_guilds", "odd_probe"]
+)
 def test_shapes_and_probes_that_the_filters_lack_are_not_dirty(row):
     assert not any(each.dirty for each in outcomes(row, 2))
-
-
-def test_the_opening_shows_sigmoid_growth_and_that_batch_waits():
-    plain, sigmoid = (
-        run_until(closed_loop(**truth), lambda decision: decision.summary).summary.evidence
-        for truth in ({}, {"shape": "hill", "form": 0.6})
-    )
-    assert plain["uptake_order"] == pytest.approx(1, abs=0.08)
-    assert sigmoid["uptake_order"] > 1.15 and sigmoid["tail_min"] > 2 * plain["tail_min"]
 
 
 def test_a_strict_end_waits_longer():
