@@ -30,6 +30,8 @@ SHORT_WAIT_SLOPE, LONG_WAIT = 2.2, 1.2
 # grows with each further standard deviation, past one, by which the order reads high.
 SPARE, SPARE_PER_SD = 0.12, 0.06
 MARGIN_COST = 1.5  # times the time for which the best fit has been under the limit
+# Where the tail is a small part of the batch, a wider margin costs little, and is always taken.
+CHEAP, CHEAP_WAIT = 0.02, 0.2
 
 
 class FirstClean(NamedTuple):
@@ -66,7 +68,9 @@ class Caution(Memory):
             return LONG_WAIT * first.unfed_h
         wanted_h = SHORT_WAIT_SLOPE * (order + sd - TRUSTED) * first.unfed_h
         spare_h = (SPARE + SPARE_PER_SD * max(0.0, order / sd - 1)) * first.reaction_h
-        return max(0.0, min(wanted_h, spare_h - MARGIN_COST * first.under_limit_h))
+        short_h = min(wanted_h, spare_h - MARGIN_COST * first.under_limit_h)
+        cheap_h = min(CHEAP_WAIT * first.unfed_h, CHEAP * first.reaction_h - first.under_limit_h)
+        return max(0.0, short_h, cheap_h)
 
     def remember(self, evidence: Mapping[str, float], contradicted: bool) -> None:
         """`contradicted`: a laboratory sample found more substrate than oxygen had shown."""

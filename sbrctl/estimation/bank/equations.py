@@ -54,6 +54,7 @@ UPTAKE_ERROR = 0.003
 DILUTION_ERROR = 0.005
 OXYGEN_NOISE = 0.02
 OUTLIER = 3.0  # standard deviations, beyond which a reading's pull stops growing
+SETTLED = 0.3  # the logarithm of a settled filter's variance over the reading's, at most
 
 
 class Given(NamedTuple):
@@ -160,7 +161,10 @@ def filter_step(
     variance = shared[X.PROBE] + given.reading_variance
     surprise = ca.fabs(innovation) / ca.sqrt(variance)
     bounded = ca.fmin(surprise, OUTLIER)
-    likelihood = -given.has_reading * (bounded * (surprise - bounded / 2) + ca.log(variance) / 2)
+    # The drifts are padded, so hours of level readings would favour whichever filter has the least
+    # gain, which is one that takes the whole plant for smaller. Half its reward cancels that.
+    width = ca.log(variance) - ca.fmin(ca.log(variance / given.reading_variance), SETTLED) / 2
+    likelihood = -given.has_reading * (bounded * (surprise - bounded / 2) + width / 2)
     variance *= ca.fmax(1, surprise / OUTLIER)
     gain = given.has_reading * shared / variance
     mean += gain * innovation
