@@ -89,7 +89,9 @@ class Member(ExtendedKalmanFilter):
         noise = variance * max(1, surprise / equations.OUTLIER) - prior
         self.update(np.array([given.reading]), lambda _: READS_PROBE, READS_PROBE.dot, R=noise)
         self.x[:2] = np.maximum(self.x[:2], 0)
-        return innovation, -bounded * (surprise - bounded / 2) - math.log(variance) / 2
+        settled = min(math.log(variance / given.reading_variance), equations.SETTLED)
+        width = math.log(variance) - settled / 2
+        return innovation, -bounded * (surprise - bounded / 2) - width / 2
 
 
 class FilterpyKernel(Kernel):

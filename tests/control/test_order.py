@@ -11,7 +11,7 @@ from sbrctl.control.caution import AUDIT_EVERY, LONG_WAIT, Caution, FirstClean
 from sbrctl.sim.campaign import Trial, run_trial
 from tests.control.driving import closed_loop, fork, run_for, run_until
 
-CHEAP = FirstClean(unfed_h=1.0, reaction_h=20.0, under_limit_h=0.13)
+CHEAP = FirstClean(unfed_h=1.0, reaction_h=6.0, under_limit_h=0.13)
 COSTLY = FirstClean(unfed_h=1.0, reaction_h=2.0, under_limit_h=0.13)
 
 
@@ -77,6 +77,11 @@ def test_an_unknown_or_high_order_gets_the_long_wait_at_any_cost(evidence):
 def test_doubt_gets_a_short_wait_that_minds_its_cost():
     costly, cheap = (after().wait_h(reading(1.1, 0.1), first) for first in (COSTLY, CHEAP))
     assert 0 < costly < cheap < LONG_WAIT / 4
+
+
+def test_a_long_batch_takes_a_margin_that_costs_it_little():
+    long = FirstClean(unfed_h=1.0, reaction_h=20.0, under_limit_h=0.13)
+    assert 0.1 < after().wait_h(reading(1.0, 0.05), long) <= 0.02 * long.reaction_h
 
 
 def test_earlier_batches_vouch_for_a_vague_one_but_not_for_a_changed_sludge():
