@@ -90,7 +90,7 @@ class Member(ExtendedKalmanFilter):
         self.update(np.array([given.reading]), lambda _: READS_PROBE, READS_PROBE.dot, R=noise)
         self.x[:2] = np.maximum(self.x[:2], 0)
         settled = min(math.log(variance / given.reading_variance), equations.SETTLED)
-        width = math.log(variance) - settled / 2
+        width = math.log(variance) - equations.UNEARNED * settled
         return innovation, -bounded * (surprise - bounded / 2) - width / 2
 
 

@@ -44,14 +44,9 @@ def test_shapes_and_probes_that_the_filters_lack_are_not_dirty(row):
 
 
 def test_hours_of_level_readings_do_not_shrink_the_plant():
-    """A filter with too small a kLa wins this fill if narrowness earns its whole reward."""
-    outcome = run_trial(Trial(pilot_config(), "strong", "adaptive", 5001))
-    assert outcome.covered > 0.8 * outcome.samples
-
-
-def test_a_long_fill_that_misled_the_filters_ends_clean():
-    """Without the margin that a long batch can afford, it leaves 0.52 mg/L."""
-    assert run_trial(Trial(pilot_config(), "strong", "adaptive", 24)).final_substrate < 0.3
+    """A filter with too small a kLa wins this fill if narrowness earns even half its reward."""
+    outcome = run_trial(Trial(pilot_config(), "strong", "adaptive", 24))
+    assert outcome.covered > 0.9 * outcome.samples and outcome.final_substrate < 0.3
 
 
 def test_a_strict_end_waits_longer():

@@ -55,6 +55,7 @@ DILUTION_ERROR = 0.005
 OXYGEN_NOISE = 0.02
 OUTLIER = 3.0  # standard deviations, beyond which a reading's pull stops growing
 SETTLED = 0.3  # the logarithm of a settled filter's variance over the reading's, at most
+UNEARNED = 0.7  # the share of that which does not count in its weight
 
 
 class Given(NamedTuple):
@@ -162,8 +163,9 @@ def filter_step(
     surprise = ca.fabs(innovation) / ca.sqrt(variance)
     bounded = ca.fmin(surprise, OUTLIER)
     # The drifts are padded, so hours of level readings would favour whichever filter has the least
-    # gain, which is one that takes the whole plant for smaller. Half its reward cancels that.
-    width = ca.log(variance) - ca.fmin(ca.log(variance / given.reading_variance), SETTLED) / 2
+    # gain, which is one that takes the whole plant for smaller. So that reward is cut.
+    settled = ca.fmin(ca.log(variance / given.reading_variance), SETTLED)
+    width = ca.log(variance) - UNEARNED * settled
     likelihood = -given.has_reading * (bounded * (surprise - bounded / 2) + width / 2)
     variance *= ca.fmax(1, surprise / OUTLIER)
     gain = given.has_reading * shared / variance
