@@ -11,6 +11,7 @@ import aiomqtt
 
 from sbrctl.service import messages
 from sbrctl.service.live import Answer, Live
+from sbrctl.service.mqtt_client import Client
 from sbrctl.service.mqtt_login import Login, explain
 from sbrctl.service.records import Tick
 
@@ -69,7 +70,7 @@ class Link:
 
     async def _session(self, ticks: asyncio.Queue[Tick]) -> None:
         status = f"{self._root}/status"
-        async with aiomqtt.Client(
+        async with Client(
             self._settings.host,
             self._settings.port,
             username=self._settings.username,

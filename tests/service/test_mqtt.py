@@ -5,7 +5,7 @@ import json
 import logging
 import signal
 import subprocess
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 import aiomqtt
 import pytest
@@ -14,6 +14,7 @@ import trustme
 from sbrctl.config import with_overrides
 from sbrctl.errors import ConfigError
 from sbrctl.service import mqtt
+from sbrctl.service.mqtt_client import Client
 from sbrctl.service.mqtt_login import load_login
 from tests.service.harness import eventually
 from tests.support import need_tool
@@ -54,6 +55,17 @@ async def replies(heard, count):
 
 def connected(daemon):
     return eventually(lambda: daemon.live.metrics.mqtt_connected)
+
+
+async def test_a_broker_that_dies_just_before_a_write_leaves_no_traceback(lab, caplog):
+    broker = lab.broker()
+    with suppress(aiomqtt.MqttError):
+        async with Client("127.0.0.1", lab.config.mqtt.port, timeout=60) as client:
+            broker.kill()
+            broker.wait()
+            await asyncio.sleep(0)  # in the next turn we write first, and then see the hang-up
+            await client.publish("topic", timeout=0.2)
+    assert "Exception in callback" not in caplog.text
 
 
 async def test_commands_are_answered_and_a_retained_one_is_ignored(lab):
