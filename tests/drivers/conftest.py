@@ -35,6 +35,7 @@ class Lab:
     def __init__(self, stack, folder):
         self.stack, self.folder = stack, folder
         self.settings = {"io.timeout_s": PATIENT_S, "io.port": free_port()}
+        self.adapters = []
 
     async def plant(self, scenario=None, lockstep=False, speed=None, **settings):
         self.settings |= settings
@@ -54,8 +55,8 @@ class Lab:
             return {"host": "127.0.0.1", "port": await bus.listen(), "framing": framing}
         ends = [self.folder / "device", self.folder / "host"]
         command = [need_tool("socat"), *(f"pty,raw,echo=0,link={end}" for end in ends)]
-        socat = self.socat = await asyncio.to_thread(subprocess.Popen, command)
-        self.stack.callback(lambda: (socat.terminate(), socat.wait()))
+        self.adapters.append((await asyncio.to_thread(subprocess.Popen, command), ends))
+        self.stack.callback(self.unplug)
         await until(lambda: all(end.exists() for end in ends))
         port, _ = await create_serial_connection(
             asyncio.get_running_loop(), lambda: Session(bus), str(ends[0]), 9600, 8, "N", 1
@@ -63,6 +64,14 @@ class Lab:
         await asyncio.sleep(0)
         self.stack.callback(port.close)
         return {"serial": str(ends[1])}
+
+    def unplug(self):
+        while self.adapters:
+            socat, ends = self.adapters.pop()
+            socat.kill()  # it can sleep through a SIGTERM
+            socat.wait()
+            for end in ends:
+                end.unlink(missing_ok=True)
 
     def config(self, devices=None, signals=None, **settings):
         tables = {"io.devices": devices or {}, "io.signals": signals or {}}

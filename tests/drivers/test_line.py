@@ -158,8 +158,7 @@ async def test_a_device_that_comes_late_to_the_network_is_found(lab):
 async def test_an_unplugged_adapter_is_reported_and_opened_again(lab):
     device = client(lab, await lab.line({1: numbered()}, "serial"))
     assert await word(device, 0) == 100
-    lab.socat.terminate()
-    lab.socat.wait()
+    lab.unplug()
     with pytest.raises(Silent):
         await word(device, 1)
     with pytest.raises(Unreachable, match="no such file"):
