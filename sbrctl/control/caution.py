@@ -1,12 +1,11 @@
-"""How long a batch waits to rule out a tail that slows as it falls.
+"""Which batches wait long, to rule out a tail that slows as it falls.
 
-For a while such a tail looks like a first-order one on a slightly lower baseline, and only a
-long wait tells them apart. A batch is spared that wait where uptake has shown order 1.
+For a while such a tail looks like a first-order one on a slightly lower baseline. A batch is
+spared the wait where the order of uptake is known, and is not clearly above 1.
 """
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
 
 from sbrctl.control.memory import Memory
 
@@ -18,28 +17,13 @@ PAUSE_EVERY = 5
 # Orders are logarithms here, so that first order is 0.
 FADING = 0.85  # of a reading's weight, each cycle
 SUREST = 0.04  # a standard deviation: some of the error is the same in every batch
-SHOWN, SHOWN_ALONE = 2.2, 3.0  # standard deviations: pooled, and against earlier batches
-# The order plus one standard deviation. A short wait begins at the first, a long one at the second.
-TRUSTED, DISTRUSTED = 0.09, 0.28
+SHOWN, CHANGED = 3.0, 2.0  # standard deviations: above first order, and above the earlier batches
+# Earlier batches vouch for this one while the order lies this many standard deviations under 1.2.
+VOUCHED, HARMLESS = 2.5, math.log(1.2)
+VAGUE = 0.2  # a standard deviation, past which the whole batch's bound is not trusted alone
 
-# Waits are in units of the time that the batch took, unfed, to look clean. Order 1.25 needs up
-# to 0.2, and order 1.5 up to 0.9. A slow tail and a drifting baseline may never be told apart, so
-# even the long wait has an end.
-SHORT_WAIT_SLOPE, LONG_WAIT = 2.2, 1.2
-# A short wait may cost this share of the reaction, less what the usual margin has cost. The share
-# grows with each further standard deviation, past one, by which the order reads high.
-SPARE, SPARE_PER_SD = 0.12, 0.06
-MARGIN_COST = 1.5  # times the time for which the best fit has been under the limit
-# Where the tail is a small part of the batch, a wider margin costs little, and is always taken.
-CHEAP, CHEAP_WAIT = 0.02, 0.2
-
-
-class FirstClean(NamedTuple):
-    """When the batch first looked clean."""
-
-    unfed_h: float
-    reaction_h: float
-    under_limit_h: float  # for how long its best fit had been
+# In units of the time that the batch took, unfed, to look clean. Order 1.5 needs up to 0.9.
+LONG_WAIT = 1.2
 
 
 class Caution(Memory):
@@ -57,20 +41,25 @@ class Caution(Memory):
 
     def order_is_high(self, evidence: Mapping[str, float]) -> bool:
         """Whether this batch, alone or with the earlier ones, shows an order above 1."""
-        own, own_weight = _reading(evidence)
-        order, sd = self._belief(evidence)
-        return order > SHOWN * sd or own > SHOWN_ALONE * _sd(own_weight)
+        readings = (_reading(evidence), self._pooled(evidence))
+        return any(order > SHOWN * _sd(weight) for order, weight in readings)
 
-    def wait_h(self, evidence: Mapping[str, float], first: FirstClean) -> float:
-        order, sd = self._belief(evidence)
+    def known_order(self, evidence: Mapping[str, float]) -> tuple[float, float]:
+        """The earlier batches' order and its weight, which is 0 if this one shows a change."""
+        own, own_weight = _reading(evidence)
+        known_sd = _sd(self.order_weight)
+        changed = own - self.log_order > CHANGED * math.hypot(_sd(own_weight), known_sd)
+        return self.log_order, 0.0 if changed else known_sd**-2
+
+    def vouches(self, evidence: Mapping[str, float]) -> bool:
+        """Whether earlier batches show first order so surely that the tail alone may decide."""
+        order, weight = self._pooled(evidence)
+        return self.known_order(evidence)[1] > 0 and order + VOUCHED * _sd(weight) < HARMLESS
+
+    def waits_long(self, evidence: Mapping[str, float]) -> bool:
         audit = self._always or self.wary_batches > 0 or self.batches % AUDIT_EVERY == 1
-        if audit or order + sd > DISTRUSTED or self.order_is_high(evidence):
-            return LONG_WAIT * first.unfed_h
-        wanted_h = SHORT_WAIT_SLOPE * (order + sd - TRUSTED) * first.unfed_h
-        spare_h = (SPARE + SPARE_PER_SD * max(0.0, order / sd - 1)) * first.reaction_h
-        short_h = min(wanted_h, spare_h - MARGIN_COST * first.under_limit_h)
-        cheap_h = min(CHEAP_WAIT * first.unfed_h, CHEAP * first.reaction_h - first.under_limit_h)
-        return max(0.0, short_h, cheap_h)
+        vague = not evidence or _sd(self._pooled(evidence)[1]) > VAGUE
+        return audit or vague or self.order_is_high(evidence)
 
     def remember(self, evidence: Mapping[str, float], contradicted: bool) -> None:
         """`contradicted`: a laboratory sample found more substrate than oxygen had shown."""
@@ -79,10 +68,6 @@ class Caution(Memory):
         self.log_order, weight = self._pooled(evidence)
         self.order_weight = FADING * weight
         self.batches += 1
-
-    def _belief(self, evidence: Mapping[str, float]) -> tuple[float, float]:
-        order, weight = self._pooled(evidence)
-        return order, _sd(weight)
 
     def _pooled(self, evidence: Mapping[str, float]) -> tuple[float, float]:
         own, own_weight = _reading(evidence)

@@ -8,7 +8,7 @@ from sbrctl.config import Config
 from sbrctl.control.memory import Memory
 from sbrctl.control.strategies.base import Situation
 from sbrctl.estimation.bank.observer import INDEPENDENT_S, Bank
-from sbrctl.estimation.tail.order import MOST_STRETCHES, Course, Order, fit_order
+from sbrctl.estimation.tail.batch_fit import MOST_STRETCHES, BatchFit, Course, fit_batch
 
 # The opening keeps its detail. Later stretches are joined as the batch goes on.
 OPENING_S, LATER_S = 10.0, 30.0
@@ -86,7 +86,7 @@ class CourseRecord(Memory):
             for entry in SUMS:
                 one[entry] += other[entry]
 
-    def order(self) -> Order | None:
+    def fit(self) -> BatchFit | None:
         """None where the readings cannot give it."""
         table = np.array(self.stretches).reshape(-1, SUMS.stop).T
         seconds, litres, read = table[SECONDS], table[LITRES], table[READINGS] > 0
@@ -110,4 +110,4 @@ class CourseRecord(Memory):
             variance=np.where(read, variance, np.inf),
             place=np.where(read, table[READING_S] / count / seconds, 0.5),
         )
-        return fit_order(course, self._bank, self._config)
+        return fit_batch(course, self._bank, self._config)

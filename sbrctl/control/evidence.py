@@ -10,7 +10,7 @@ from contextlib import suppress
 import numpy as np
 
 from sbrctl.config import Config
-from sbrctl.control.caution import SLOWING_SEEN, Caution, FirstClean
+from sbrctl.control.caution import LONG_WAIT, SLOWING_SEEN, Caution
 from sbrctl.control.course import CourseRecord
 from sbrctl.control.interruption import Interruption
 from sbrctl.control.memory import Memory
@@ -18,7 +18,7 @@ from sbrctl.control.record import OxygenRecord
 from sbrctl.control.refusal import Refusal
 from sbrctl.control.strategies.base import Situation, Verdict
 from sbrctl.control.types import Phase
-from sbrctl.estimation.bank.observer import INDEPENDENT_S, Bank
+from sbrctl.estimation.bank.observer import Bank
 from sbrctl.estimation.tail.curve import P
 from sbrctl.estimation.tail.hypotheses import Expectation
 from sbrctl.estimation.tail.posterior import Tail, weigh_tail
@@ -39,6 +39,8 @@ REAERATION = 2.6
 SLOWEST = 0.1  # 1/h: the least rate at which a tail is extrapolated
 UNDECIDED_H = 0.5
 LOOK_EVERY_H = 60 / 3600
+BOUND_LAGS = 1.3  # the whole batch's bound falls at least this much more slowly than the tail
+POOR_FIT = 3.0  # its inflation
 
 
 class Evidence(Memory):
@@ -59,7 +61,8 @@ class Evidence(Memory):
         self.bound: float | None = None
         self.expected: list[list[float]] = []  # an Expectation's mean, then its covariance
         self.kinked = 0.0
-        self.first_clean: list[float] = []  # a FirstClean
+        self.first_clean_h: float | None = None
+        self.batch_bound = 0.0  # of the whole batch's fit; 0 where it has no say
         self.found: dict[str, float] = {}
 
     def follow(self, now: Situation, causes: set[str]) -> None:
@@ -129,7 +132,8 @@ class Evidence(Memory):
             return
         self.interruption.notice_second_peak(uptake[2:-4], max(fall, usual_peak / 2))
         share = TAIL_BEGINS_KINKED if self.kinked > 0.5 else TAIL_BEGINS
-        window = self.record.tail(uptake, share, bank.misfit.noise_variance, INDEPENDENT_S)
+        lag_h = bank.reported("probe_lag_h")[0]
+        window = self.record.tail(uptake, share, bank.misfit.noise_variance, lag_h)
         if len(window.hours) < FEWEST_POINTS:
             return
         span = hours >= hours[-1] - window.hours[-1]
@@ -155,10 +159,10 @@ class Evidence(Memory):
             self.bound, self.progress_h = bound, self.unfed_h
         to_go_h = math.log(bound / self._limit) / max(tail.rate, SLOWEST)
         self.next_look_h = self.unfed_h + min(0.25 * to_go_h, 0.05 * self.unfed_h)
-        if bound <= self._limit and not self._waits(now, tail, scale_sd / scale, to_substrate):
+        if bound <= self._limit and not self._waits(tail, scale_sd / scale, to_substrate):
             self.found = {
                 "substrate": tail.left * to_substrate,
-                "substrate_bound": bound,
+                "substrate_bound": max(bound, self.batch_bound),
                 "limit": self._limit,
                 "substrate_at_tail_start": tail.start * to_substrate,
                 "uptake_fall_mg_l_h": fall,
@@ -174,25 +178,39 @@ class Evidence(Memory):
                 self.interruption.defer(self.found, self.unfed_h, math.exp(expected.mean[0]))
                 self.found, self.next_look_h = {}, self.interruption.wait_until_h
 
-    def _waits(self, now: Situation, tail: Tail, scale_log_sd: float, to_substrate: float) -> bool:
-        """Whether a batch that is likely clean must still rule out a tail that slows."""
-        if order := self.course.order():
-            value = math.exp(order.log_value)
-            self.order = {"uptake_order": value, "uptake_order_sd": value * order.log_sd}
-        ruled_out = tail.bound(RISK, scale_log_sd, strict=True) * to_substrate <= self._limit
+    def _waits(self, tail: Tail, scale_log_sd: float, to_substrate: float) -> bool:
+        """Whether a batch whose tail looks clean may still hide one that slows."""
+        self.first_clean_h = self.first_clean_h or self.unfed_h
+        until_h = (1 + LONG_WAIT) * self.first_clean_h
+        waited = self.unfed_h >= until_h
+        bound = self.batch_bound = self._fit_whole_batch(waited)
         slowing = tail.chance_slowing > SLOWING_SEEN
+        ruled_out = tail.bound(RISK, scale_log_sd, strict=True) * to_substrate <= self._limit
         # A tail that misses what the whole batch shows has a bound that is worth little.
         if ruled_out and (slowing or not self._caution.order_is_high(self.order)):
-            return False
-        if not self.first_clean:
-            folds = math.log(self._limit / to_substrate) - float(tail.best.log_substrate[-1])
-            self.first_clean = [self.unfed_h, now.reaction_h, folds / max(tail.rate, SLOWEST)]
-        first = FirstClean(*self.first_clean)
-        until_h = first.unfed_h + self._caution.wait_h(self.order, first)
-        waiting = self.unfed_h < until_h
-        self.progress_h = self.unfed_h
-        self.next_look_h = min(1.1 * self.unfed_h, until_h if waiting else math.inf)
-        return waiting or slowing
+            slowing, waited = False, True
+        self.next_look_h = 1.1 * self.unfed_h
+        if not waited and self._caution.waits_long(self.order):
+            self.progress_h, self.next_look_h = self.unfed_h, min(self.next_look_h, until_h)
+            return True
+        if bound > self._limit:
+            to_go_h = BOUND_LAGS * math.log(bound / self._limit) / max(tail.rate, SLOWEST)
+            self.next_look_h = min(self.next_look_h, self.unfed_h + to_go_h + LOOK_EVERY_H / 3)
+        if self.unfed_h < until_h:
+            self.progress_h = self.unfed_h
+        return slowing or bound > self._limit
+
+    def _fit_whole_batch(self, waited: bool) -> float:
+        """Its bound on what is left, or 0 where it has no say."""
+        self.order, fit = {}, self.course.fit()
+        if fit is None:
+            return 0.0
+        order = math.exp(fit.log_order)
+        self.order = {"uptake_order": order, "uptake_order_sd": order * fit.order_sd}
+        # A fault in the fill spoils this fit for good, so a poor one holds a batch only so long.
+        if (waited and fit.inflation > POOR_FIT) or self._caution.vouches(self.order):
+            return 0.0
+        return fit.bound(*self._caution.known_order(self.order)) * self._bank.reported("scale")[0]
 
     def _credible(self, tail: Tail, now: Situation, fall_share: float, kla: float) -> bool:
         if tail.start_log_sd > SEEN_FALL or (tail.misfit > 3 and tail.best.residual > 0.03):

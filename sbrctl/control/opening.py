@@ -14,7 +14,8 @@ FIRST_FLOW = 1.4  # times the flow that the config expects at S*
 DOUBLING_S = 25.0
 TESTING = 10  # doublings
 
-# Some fills pause after one doubling, and watch the sludge take that little substrate.
+# Some fills pause after a small dose, and watch the sludge take it.
+LEAST_DOSE = 0.14  # S/S*. A weak influent needs more than one doubling to bring it.
 LOW_SUBSTRATE = 0.2  # S/S*, under which the order shows
 WATCH_S = 5500.0  # at low substrate, for each mg/L of noise
 NOISE_OVER_S = 5.0
@@ -26,13 +27,18 @@ class Opening(Memory):
         self._config, self._bank, self._caution = config, bank, caution
         self._first_flow = FIRST_FLOW * bank.first_peak_uptake / nominal_influent(config)
         self.feeding_s = 0.0
+        self.fed_share = 0.0  # of the volume
         self.paused_s = 0.0
         self.watched_s = 0.0
         self.resumed = False
 
     @property
     def paused(self) -> bool:
-        return not self.resumed and self.feeding_s > 0.9 * DOUBLING_S and self._caution.pauses_fill
+        if self.resumed or not self.testing or not self._caution.pauses_fill:
+            return False
+        dose = self.fed_share * self._bank.reported("influent")[0]
+        enough = dose > LEAST_DOSE * self._bank.reported("s_star")[0]
+        return enough and self.feeding_s > 0.9 * DOUBLING_S
 
     @property
     def testing(self) -> bool:
@@ -44,6 +50,7 @@ class Opening(Memory):
 
     def follow(self, interval: Interval) -> None:
         seconds = interval.hours * 3600
+        self.fed_share += interval.inflow * interval.hours / interval.volume
         if self.paused:
             self.paused_s += seconds
             if self._bank.reported("offset")[0] < LOW_SUBSTRATE:

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sbrctl.control.memory import Memory
+from sbrctl.estimation.bank.observer import INDEPENDENT_S
 from sbrctl.estimation.compiled import Array
 from sbrctl.estimation.tail.fit import POINTS, Window
 
@@ -11,6 +12,7 @@ BIN_S = 15.0
 MOST_BINS = 240
 MOST_GAPS = 8
 SLOPE_SPAN_H = 50 / 3600
+MOST_AGE_H = 75 / 3600  # a tail is carried no further past its readings
 
 
 class OxygenRecord(Memory):
@@ -68,9 +70,7 @@ class OxygenRecord(Memory):
         steps = int(np.argmax(deficit[began:] <= 0.15 * deepest))
         return float(hours[began + max(steps - 1, 0)] - hours[began])
 
-    def tail(
-        self, uptake: Array, share: float, noise_variance: float, independent_s: float
-    ) -> Window:
+    def tail(self, uptake: Array, share: float, noise_variance: float, lag_h: float) -> Window:
         """The readings since uptake was last at this share of its highest."""
         first = int(np.flatnonzero(uptake[:-4] >= share * uptake[:-4].max())[-1])
         bins = np.array(self.bins[max(0, first - 1) :])
@@ -78,9 +78,11 @@ class OxygenRecord(Memory):
             edges = np.linspace(0, len(bins), POINTS, endpoint=False).astype(int)
             bins = np.add.reduceat(bins, np.union1d(edges, _after_gaps(bins)))
         count, hours, oxygen, seconds = bins.T
-        independent = np.clip(seconds / independent_s, 1, count)
+        independent = np.clip(seconds / INDEPENDENT_S, 1, count)
         hours = hours / count
-        return Window(hours - hours[0], oxygen / count, noise_variance / independent)
+        latest_h = self.bins[-1][1] / self.bins[-1][0]
+        age_h = min(latest_h - float(hours[-1]) + lag_h, MOST_AGE_H)
+        return Window(hours - hours[0], oxygen / count, noise_variance / independent, age_h)
 
 
 def _after_gaps(bins: Array) -> NDArray[np.intp]:

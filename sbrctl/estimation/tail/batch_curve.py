@@ -83,15 +83,22 @@ class BatchCurve:
             np.array(setting),
         ]
         self._rows = np.zeros((NODES, PARAMETERS + 1))
+        self._substrate = np.zeros_like(self._rows)
         self._buffer, self._call = _trajectory().buffer()
         for index, values in enumerate(self._given):
             self._buffer.set_arg(index, values.reshape(-1).data)
         self._buffer.set_res(0, self._rows.reshape(-1).data)
+        self._buffer.set_res(1, self._substrate.reshape(-1).data)
 
     def __call__(self, parameters: Array) -> Array:
         self._given[0][:] = parameters
         self._call()
         return self._rows[: self._count]
+
+    @property
+    def left(self) -> Array:
+        """The substrate at the end of the last call's curve, and then its gradient."""
+        return self._substrate[self._count - 1]
 
 
 def _advance(state: ca.SX, p: ca.SX, node: ca.SX, constants: ca.SX) -> tuple[ca.SX, ca.SX]:
@@ -157,5 +164,5 @@ def _trajectory() -> ca.Function:
     )
     values, nodes = ca.MX.sym("values", PARAMETERS), ca.MX.sym("nodes", COLUMNS, NODES)
     fixed = ca.MX.sym("fixed", len(Setting._fields))
-    rows = advance.mapaccum(NODES)(first(values), values, nodes, fixed)[1]
-    return ca.Function("batch", [values, nodes, fixed], [rows])
+    states, rows = advance.mapaccum(NODES)(first(values), values, nodes, fixed)
+    return ca.Function("batch", [values, nodes, fixed], [rows, states[::3, :]])

@@ -19,6 +19,7 @@ class Window:
     hours: Array
     oxygen: Array
     variance: Array
+    age_h: float  # how long ago the water was as the last point shows it
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,14 @@ class Fit:
     hours: Array
     log_substrate: Array  # at those hours
     log_left_gradient: Array
+
+    @property
+    def rate(self) -> float:
+        """At which the substrate's logarithm falls at the end, 1/h."""
+        return float(-np.diff(self.log_substrate[-2:])[0] / np.diff(self.hours[-2:])[0])
+
+    def log_left(self, later_h: float) -> float:
+        return float(self.log_substrate[-1]) - self.rate * later_h
 
 
 def fit_tail(window: Window, curve: Curve, prior: Prior, start: Array) -> Fit | None:

@@ -17,7 +17,7 @@ HOPELESS = 40.0  # χ² above the best, past which higher orders are not tried
 class Tail:
     """Laplace's approximation around each fit. Amounts are mg/L of oxygen demand."""
 
-    def __init__(self, fits: list[Fit]) -> None:
+    def __init__(self, fits: list[Fit], age_h: float) -> None:
         errors = min(fits, key=_chi_square).errors
         self.misfit = math.sqrt(errors @ errors / max(len(errors) - 5, 1))
         inflated = inflation(errors, 5)
@@ -32,7 +32,7 @@ class Tail:
             scores.append(math.log(fit.prior.odds) + occam - cost / 2)
             covariances.append(np.linalg.inv(curvature))
             variance = fit.log_left_gradient @ covariances[-1] @ fit.log_left_gradient
-            self._left.append((float(fit.log_substrate[-1]), math.sqrt(variance)))
+            self._left.append((fit.log_left(age_h), math.sqrt(variance)))
         self._scores = np.array(scores)
         self._learned = np.array([fit.prior.learned for fit in fits])
         slowing = [fit.prior.centre[P.ORDER] > 1 for fit in fits]
@@ -40,10 +40,10 @@ class Tail:
 
         self.best = best = fits[int(np.argmax(scores))]
         logs, hours = best.log_substrate, best.hours
-        self.start, self.left = math.exp(logs[0]), math.exp(logs[-1])
+        self.start, self.left = math.exp(logs[0]), math.exp(best.log_left(age_h))
         # The first fit is free of the filters' law, so only the readings can make it sure.
         self.start_log_sd = math.sqrt(covariances[0][P.LOG_START, P.LOG_START])
-        self.rate = float((logs[-2] - logs[-1]) / (hours[-1] - hours[-2]))
+        self.rate = best.rate
         self.duration_h = float(np.interp(math.log(10) - logs[0], -logs, hours))
 
     def _weights(self, strict: bool) -> Array:
@@ -85,13 +85,13 @@ def weigh_tail(
         fits.append(fit)
         near = fit.parameters
         if order == 1:
-            if fit.log_substrate[-1] > math.log(of_interest):
+            if fit.log_left(window.age_h) > math.log(of_interest):
                 break
             if learned := fit_tail(window, curve, expected_prior(prior, expected), near):
                 fits.append(learned)
         elif _chi_square(fit) > _chi_square(fits[0]) * 1.5 + HOPELESS:
             break
-    return Tail(fits)
+    return Tail(fits, window.age_h)
 
 
 def _chi_square(fit: Fit) -> float:

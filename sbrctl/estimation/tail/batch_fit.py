@@ -1,4 +1,4 @@
-"""The order n of uptake at low substrate, u ∝ Sⁿ, from a whole batch.
+"""What is left, and the order n of uptake at low substrate (u ∝ Sⁿ), from a whole batch.
 
 In a tail alone, an order above 1 hides behind the baseline. But the fill's opening goes through
 the same low substrate from a baseline just seen, and the fill between them sets the scales.
@@ -35,6 +35,9 @@ KLA_WALK = PEAK_WALK = 0.005
 HIGHEST_START = 1.3  # S/S*
 COARSE = 0.15  # the curve's error over a long stretch, as a share of oxygen's change
 JUMP_SD, JUMP_SHARE = 0.3, 0.003  # at a restart: mg/L, and a share of what was fed since the last
+# The bound is linear in what is left, as an error in the baseline is.
+BOUND_SDS = 3.1
+MODEL_ERROR = 0.3  # a share of what is left: the law's shape and the yields
 
 
 class Course(NamedTuple):
@@ -53,12 +56,24 @@ class Course(NamedTuple):
     place: Array  # where in the stretch that mean lies, from 0 to 1
 
 
-class Order(NamedTuple):
-    log_value: float
-    log_sd: float
+class BatchFit(NamedTuple):
+    log_order: float
+    order_sd: float  # of the logarithm
+    left: float  # mg/L, on the configured yields' scale
+    left_sd: float
+    correlation: float
+    inflation: float  # 1 where the curve explains the readings down to their noise
+
+    def bound(self, known_log_order: float, known_weight: float) -> float:
+        """The most that is left, given what else is known of the order."""
+        gain = known_weight / (known_weight + self.order_sd**-2)
+        pull = gain * (known_log_order - self.log_order) / self.order_sd
+        left = max(0.0, self.left + self.correlation * self.left_sd * pull)
+        sd = self.left_sd * math.sqrt(1 - gain * self.correlation**2)
+        return left + BOUND_SDS * math.hypot(sd, MODEL_ERROR * left)
 
 
-def fit_order(course: Course, bank: Bank, config: Config) -> Order | None:
+def fit_batch(course: Course, bank: Bank, config: Config) -> BatchFit | None:
     """None where the fit does not converge. The filters assumed order 1, so they only start it."""
     plant, fed = max(bank.hypotheses()), np.cumsum(course.inflow * course.hours)
     growth = config.kinetics.yield_substrate * plant.influent / bank.reported("sludge")[0]
@@ -117,7 +132,12 @@ def fit_order(course: Course, bank: Bank, config: Config) -> Order | None:
         return None
     inflated = inflation(found.errors[np.isfinite(noise)], 14)
     covariance = np.linalg.inv(found.jacobian.T @ found.jacobian / inflated + precision)
-    return Order(float(found.parameters[P.ORDER]), math.sqrt(covariance[P.ORDER, P.ORDER]))
+    left, gradient = abs(float(curve.left[0])), curve.left[1:]
+    order_sd = math.sqrt(covariance[P.ORDER, P.ORDER])
+    left_sd = math.sqrt(gradient @ covariance @ gradient + 1e-18)
+    correlation = float(covariance[P.ORDER] @ gradient) / order_sd / left_sd
+    log_order = float(found.parameters[P.ORDER])
+    return BatchFit(log_order, order_sd, left, left_sd, correlation, inflated)
 
 
 def _restarts(course: Course, fed: Array) -> NDArray[np.intp]:
