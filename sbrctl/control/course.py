@@ -93,7 +93,7 @@ class CourseRecord(Memory):
         if np.count_nonzero(read) < FEWEST_READ or not litres.any():
             return None
         count, ends = np.maximum(table[READINGS], 1), np.cumsum(seconds)
-        variance = self._bank.misfit.noise_variance / np.clip(seconds / INDEPENDENT_S, 1, count)
+        variance = self._bank.noise.variance / np.clip(seconds / INDEPENDENT_S, 1, count)
         kla, hours = self._config.aeration.kla, seconds / 3600
         kept = np.exp(-kla * hours)
         late_inflow = (table[FELT] - kept * np.append(0, table[FELT, :-1])) / (1 - kept)

@@ -133,7 +133,7 @@ class Evidence(Memory):
         self.interruption.notice_second_peak(uptake[2:-4], max(fall, usual_peak / 2))
         share = TAIL_BEGINS_KINKED if self.kinked > 0.5 else TAIL_BEGINS
         lag_h = bank.reported("probe_lag_h")[0]
-        window = self.record.tail(uptake, share, bank.misfit.noise_variance, lag_h)
+        window = self.record.tail(uptake, share, bank.noise.variance, lag_h)
         if len(window.hours) < FEWEST_POINTS:
             return
         span = hours >= hours[-1] - window.hours[-1]

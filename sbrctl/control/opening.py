@@ -64,7 +64,7 @@ class Opening(Memory):
     def _has_seen_enough(self) -> bool:
         bank, reactor = self._bank, self._config.reactor
         readings = NOISE_OVER_S / max(self._config.control.sample_s, INDEPENDENT_S)
-        if self.watched_s >= WATCH_S * math.sqrt(bank.misfit.noise_variance / readings):
+        if self.watched_s >= WATCH_S * math.sqrt(bank.noise.variance / readings):
             return True
         load = (reactor.volume_max - reactor.volume_min) * bank.reported("influent")[0]
         fill_s = 3600 * load / bank.reported("peak_uptake")[0]

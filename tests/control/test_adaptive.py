@@ -43,6 +43,16 @@ def test_shapes_and_probes_that_the_filters_lack_are_not_dirty(row):
     assert not any(each.dirty for each in outcomes(row, 2))
 
 
+def test_a_meter_that_smooths_its_noise_leaves_the_spread_honest():
+    outcome = run_trial(Trial(pilot_config(), "odd_probe", "adaptive", 220027))
+    assert outcome.covered > 0.9 * outcome.samples
+
+
+def test_smoothed_noise_does_not_shelter_filters_that_take_the_sludge_for_dead():
+    outcome = run_trial(Trial(pilot_config(), "odd_probe", "adaptive", 220008))
+    assert outcome.ratio < 2 and not outcome.alarms
+
+
 def test_hours_of_level_readings_do_not_shrink_the_plant():
     """A filter with too small a kLa wins this fill if narrowness earns even half its reward."""
     outcome = run_trial(Trial(pilot_config(), "strong", "adaptive", 24))
@@ -89,6 +99,22 @@ def test_sludge_that_dies_in_the_reaction_does_not_pass_for_a_clean_batch(left):
     assert "batch_undecided" in decisions[-1].alarms
 
 
+def test_sludge_that_dies_in_the_fill_is_reported_within_hours():
+    loop = pilot_in(Phase.FILL)
+    start_fault(loop, "sludge_dies")
+    decision = run_until(loop, lambda decision: decision.phase == Phase.HOLD, hours=3)
+    assert decision.alarms == ("no_activity",)
+    loop.controller.command(Command("ack"))
+    assert not run_for(loop, 600)[-1].alarms
+
+
+def test_a_long_hold_in_the_fill_does_not_pass_for_dead_sludge():
+    loop = pilot_in(Phase.FILL)
+    loop.controller.command(Command("hold"))
+    decision = run_for(loop, 3 * 3600)[-1]
+    assert decision.phase == Phase.HOLD and not decision.alarms
+
+
 @pytest.mark.parametrize("seed", [380, 786])
 def test_a_slow_tail_that_a_probe_fault_partly_hid_gets_a_further_wait(seed):
     """A fit across the gap alone ends these at 0.33 and 0.36 mg/L."""
@@ -108,13 +134,13 @@ def test_a_probe_that_was_never_put_in_the_water_stops_the_fill():
     start_fault(loop, "probe_in_air")
     decision = run_until(loop, lambda decision: decision.phase in (Phase.HOLD, Phase.REACT))
     assert "no_activity" in decision.alarms and loop.plant.volume < 4.3
-    assert "no_activity" in run_cycle(393).alarms  # its filters credit a level reading to uptake
+    assert "no_activity" in run_cycle(393).alarms  # its filters blame inhibition, and stop the feed
 
 
-def test_reaeration_after_a_poisoning_slug_does_not_pass_for_a_tail():
-    """Misled by a probe in the air, the filters feed 136 mg/L at once and misjudge kLa."""
+def test_a_poisoning_slug_is_not_discharged():
+    """Misled by a probe in the air, the filters feed far too much at once."""
     run = run_cycle(10978)
-    assert run.finished and run.dirtiest < 0.5
+    assert run.held and not run.dirty
 
 
 def test_the_recovery_from_a_minute_without_air_does_not_pass_for_the_tail():

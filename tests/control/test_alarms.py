@@ -157,7 +157,7 @@ def test_field_failure_5_a_probe_that_comes_back_raises_no_further_alarm(kind):
 
 def test_field_failure_9_an_unplugged_probe_stops_the_feed_at_once():
     loop = pilot_in(Phase.FILL)
-    assert loop.step().inflow > 0
+    run_until(loop, lambda decision: decision.inflow > 0.5)
     start_fault(loop, "probe_missing")
     assert not any(decision.inflow for decision in run_for(loop, 300))
 

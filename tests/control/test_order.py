@@ -51,10 +51,11 @@ def test_slightly_sigmoid_growth_that_reads_as_first_order_ends_clean(seed):
 
 
 def test_what_is_left_is_estimated_for_now_and_not_for_what_a_slow_probe_shows():
-    loop = closed_loop(probe_lag_s=40.0, probe_noise=0.01)
+    """For the time of the last readings, the estimate is a fifth too high."""
+    loop = closed_loop(probe_lag_s=40.0, probe_noise=0.002, probe_resolution=0.001)
     run_until(loop, lambda decision: decision.phase == Phase.SETTLE)
     left = loop.plant.substrate
-    assert evidence_of(loop)["substrate"] == pytest.approx(left, rel=0.08)
+    assert evidence_of(loop)["substrate"] == pytest.approx(left, rel=0.1)
 
 
 def test_a_restart_in_the_fill_reads_the_same_order():

@@ -27,6 +27,9 @@ FLOOR_MARGIN = 0.1  # mg/L
 TRIAL_SHARE = 0.25
 ANSWER = 0.05  # of the peak uptake
 ANSWER_WITHIN_H = 0.25
+# Filters blame a death in the fill on inhibition, and would wait for days to feed again.
+STALLED_H = 1.0
+PROGRESS = 0.05  # the share of the substrate that goes in that time
 # A probe left out of the water reads saturation throughout, which the filters may explain away.
 SEEN_TO_MOVE = 0.15  # mg/L
 SMOOTHING_S = 20.0
@@ -47,6 +50,7 @@ class Adaptive(Strategy):
         self.answering_s = 0.0
         self.oxygen_seen: list[float] = []  # smoothed: the latest, lowest and highest
         self.unanswered_h = 0.0
+        self.stalled_h = self.stalled_at = 0.0
         self.forecast_h = 0.0
         self.forecast_s: float | None = None
 
@@ -60,6 +64,22 @@ class Adaptive(Strategy):
         self.swing_turns += interval.hours / min(max(SWING_PERIOD * consuming_h, 0.15), 1.0)
         if not self.answered:
             self._await_answer(now, causes)
+        if now.stage == Phase.FILL:
+            self._watch_progress(now, causes)
+
+    def _watch_progress(self, now: Situation, causes: set[str]) -> None:
+        """Substrate that keeps the feed off must be seen to fall."""
+        substrate = now.belief.substrate
+        self.stalled_h += now.interval.hours
+        if (
+            now.interval.inflow
+            or substrate < (1 - PROGRESS) * self.stalled_at
+            or substrate < self._bank.reported("s_star")[0] / 2
+        ):
+            self.stalled_h, self.stalled_at = 0.0, substrate
+        self.stalled_at = max(self.stalled_at, substrate)
+        if self.stalled_h > STALLED_H:
+            causes.add("no_activity")
 
     def _await_answer(self, now: Situation, causes: set[str]) -> None:
         """Uptake that the filters credit to the feed, for long enough to show in the oxygen."""
@@ -68,7 +88,9 @@ class Adaptive(Strategy):
         sure = sum(each.weight for each in hypotheses if each.uptake(each.substrate) > least) > 0.99
         self.answering_s = self.answering_s + seconds if sure and now.interval.oxygen else 0.0
         self.answered = self._probe_follows(now) and self.answering_s > 60
-        if now.fed >= TRIAL_SHARE * self._fill:
+        # Filters that blame a level reading on inhibition stop the feed short of the trial's end.
+        stopped = now.fed and not now.interval.inflow and not self.opening.paused
+        if stopped or now.fed >= TRIAL_SHARE * self._fill:
             self.unanswered_h += now.interval.hours
         if self.unanswered_h > ANSWER_WITHIN_H:
             causes.add("no_activity")
@@ -84,7 +106,8 @@ class Adaptive(Strategy):
         return lowest < NEAR_SATURATION * saturation or highest - lowest > SEEN_TO_MOVE
 
     def acknowledge(self, alarm: str) -> None:
-        self.answered = self.answered or alarm == "no_activity"
+        if alarm == "no_activity":
+            self.answered, self.stalled_h = True, 0.0
 
     def inflow(self, now: Situation) -> float:
         if self.opening.paused or (not self.answered and now.fed >= TRIAL_SHARE * self._fill):

@@ -17,6 +17,7 @@ from sbrctl.estimation.bank.kernel import (
     Gaussian,
     Kernel,
 )
+from sbrctl.estimation.bank.noise import Noise
 from sbrctl.estimation.bank.upkeep import Misfit, assayed, reopened, thinned
 from sbrctl.estimation.interface import Assay, Belief, Interval
 from sbrctl.estimation.tail.hypotheses import Expectation
@@ -64,7 +65,7 @@ class Bank:
             config.influent.oxygen,
         )
         self._kernel = Kernel()
-        self.misfit = Misfit(config.control.probe_noise)
+        self.noise, self.misfit = Noise(config.control.probe_noise), Misfit()
         self._volume = config.initial.volume
         self._batches = 0
         self._unthinned_s = 0.0
@@ -93,8 +94,12 @@ class Bank:
         self._advance(interval)
         self._weigh()
         seconds, feeding = interval.hours * 3600, interval.inflow > 0
-        if interval.oxygen is not None and self.misfit.update(self._innovation, seconds, feeding):
-            self._load(reopened(self._members(), self._config))
+        if interval.oxygen is not None:
+            self.noise.update(self._innovation)
+            # Allowing for smoothed noise here would leave wrong filters standing.
+            noise = math.sqrt(self.noise.near)
+            if self.misfit.update(self._innovation, noise, seconds, feeding):
+                self._load(reopened(self._members(), self._config))
         self._unthinned_s += seconds
         if self._unthinned_s * self._kernel.count >= THIN_AFTER_FILTER_S:
             self._unthinned_s = 0.0
@@ -135,6 +140,7 @@ class Bank:
         rows = self._kernel.rows[: self._kernel.count].astype("<f8")
         return {
             "filters": base64.b64encode(rows.tobytes()).decode(),
+            "noise": dict(vars(self.noise)),
             "misfit": dict(vars(self.misfit)),
             "volume": self._volume,
             "batches": self._batches,
@@ -147,6 +153,7 @@ class Bank:
     def restore(self, snapshot: dict[str, Any]) -> None:
         rows = np.frombuffer(base64.b64decode(snapshot["filters"]), "<f8").reshape(-1, WIDTH)
         self._kernel.load(rows)
+        vars(self.noise).update(snapshot["noise"])
         vars(self.misfit).update(snapshot["misfit"])
         self._volume, self._batches = snapshot["volume"], snapshot["batches"]
         self._unthinned_s, self._rested_h = snapshot["unthinned_s"], snapshot["rested_h"]
@@ -194,7 +201,7 @@ class Bank:
         hours = min(interval.hours, LONGEST_PREDICTION_H)
         steps = max(1, math.ceil(hours / self._longest_step_h() - 1e-9))
         step_h, seconds = hours / steps, max(interval.hours * 3600, 0.01)
-        variance = self.misfit.noise_variance * max(1.0, INDEPENDENT_S / seconds)
+        variance = self.noise.variance * max(1.0, INDEPENDENT_S / seconds)
         for step in range(steps):
             volume = interval.volume + (interval.inflow - interval.outflow) * step_h * step
             reading = interval.oxygen if step == steps - 1 else None

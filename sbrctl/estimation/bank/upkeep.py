@@ -17,10 +17,8 @@ REOPENED_DOUBT = 0.3
 
 
 class Misfit:
-    """The probe's noise, and whether the readings keep leaving the prediction to one side."""
+    """Whether the readings keep leaving the prediction to one side."""
 
-    NOISE_MEMORY = 200  # readings
-    LEAST_NOISE = 0.008
     BIAS_MEMORY_S = 60.0
     TOLERATED = 0.03  # mg/L of bias, on top of what noise explains
     RESPITE_S = 300.0
@@ -28,24 +26,14 @@ class Misfit:
     LEAN_MEMORY_S = 900.0
     TOLERATED_LEAN = 0.002
 
-    def __init__(self, noise: float) -> None:
-        self.noise_variance = noise**2
-        self.readings = 0
-        self.last = 0.0
+    def __init__(self) -> None:
         self.bias = self.lean = 0.0
         self.worst = 0.0  # in this batch, where 1 is the most that is tolerated
         self.since_reopened_s = 0.0
 
-    def update(self, innovation: float, seconds: float, feeding: bool) -> bool:
+    def update(self, innovation: float, noise: float, seconds: float, feeding: bool) -> bool:
         """Whether the bank should be opened up."""
-        self.readings = min(self.readings + 1, self.NOISE_MEMORY)
-        # A difference of innovations keeps the noise and drops the model's slow error.
-        jitter = min((innovation - self.last) ** 2 / 2, 9 * self.noise_variance)
-        self.noise_variance += (jitter - self.noise_variance) / (self.readings + 5)
-        self.noise_variance = max(self.noise_variance, self.LEAST_NOISE**2)
-        self.last = innovation
-
-        clipped, noise = max(-0.3, min(innovation, 0.3)), math.sqrt(self.noise_variance)
+        clipped = max(-0.3, min(innovation, 0.3))
         quick = -math.expm1(-min(seconds, 20.0) / self.BIAS_MEMORY_S)
         slow = quick * self.BIAS_MEMORY_S / self.LEAN_MEMORY_S
         self.bias += quick * (clipped - self.bias)
