@@ -20,6 +20,8 @@ SUREST = 0.04  # a standard deviation: some of the error is the same in every ba
 SHOWN, CHANGED = 3.0, 2.0  # standard deviations: above first order, and above the earlier batches
 # Earlier batches vouch for this one while the order lies this many standard deviations under 1.2.
 VOUCHED, HARMLESS = 2.5, math.log(1.2)
+# A vouched tail may still leave this many times its estimate, and more as the order reads above 1.
+UNDERSTATED, PER_ORDER = 2.05, 4.0
 VAGUE = 0.2  # a standard deviation, past which the whole batch's bound is not trusted alone
 
 # In units of the time that the batch took, unfed, to look clean. Order 1.5 needs up to 0.9.
@@ -55,6 +57,10 @@ class Caution(Memory):
         """Whether earlier batches show first order so surely that the tail alone may decide."""
         order, weight = self._pooled(evidence)
         return self.known_order(evidence)[1] > 0 and order + VOUCHED * _sd(weight) < HARMLESS
+
+    def understatement(self, evidence: Mapping[str, float]) -> float:
+        """By what factor an order too slight to show may hide substrate from the tail."""
+        return UNDERSTATED * math.exp(PER_ORDER * max(0.0, self._pooled(evidence)[0]))
 
     def waits_long(self, evidence: Mapping[str, float]) -> bool:
         audit = self._always or self.wary_batches > 0 or self.batches % AUDIT_EVERY == 1

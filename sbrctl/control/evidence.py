@@ -183,7 +183,7 @@ class Evidence(Memory):
         self.first_clean_h = self.first_clean_h or self.unfed_h
         until_h = (1 + LONG_WAIT) * self.first_clean_h
         waited = self.unfed_h >= until_h
-        bound = self.batch_bound = self._fit_whole_batch(waited)
+        bound = self.batch_bound = self._fit_whole_batch(waited, tail.left * to_substrate)
         slowing = tail.chance_slowing > SLOWING_SEEN
         ruled_out = tail.bound(RISK, scale_log_sd, strict=True) * to_substrate <= self._limit
         # A tail that misses what the whole batch shows has a bound that is worth little.
@@ -200,16 +200,18 @@ class Evidence(Memory):
             self.progress_h = self.unfed_h
         return slowing or bound > self._limit
 
-    def _fit_whole_batch(self, waited: bool) -> float:
-        """Its bound on what is left, or 0 where it has no say."""
+    def _fit_whole_batch(self, waited: bool, tail_left: float) -> float:
+        """The most that its order allows to be left, or 0 where it has no say."""
         self.order, fit = {}, self.course.fit()
         if fit is None:
             return 0.0
         order = math.exp(fit.log_order)
         self.order = {"uptake_order": order, "uptake_order_sd": order * fit.order_sd}
         # A fault in the fill spoils this fit for good, so a poor one holds a batch only so long.
-        if (waited and fit.inflation > POOR_FIT) or self._caution.vouches(self.order):
+        if waited and fit.inflation > POOR_FIT:
             return 0.0
+        if self._caution.vouches(self.order):
+            return tail_left * self._caution.understatement(self.order)
         return fit.bound(*self._caution.known_order(self.order)) * self._bank.reported("scale")[0]
 
     def _credible(self, tail: Tail, now: Situation, fall_share: float, kla: float) -> bool:

@@ -60,6 +60,9 @@ ROWS = {
     "edwards": Row("Edwards", 20, change=_shaped("edwards", 3, 12)),
     "luong": Row("Luong", 20, change=_shaped("luong")),
     "hill": Row("sigmoid, order 1.5", 20, change=_shaped("hill", 0.2, 0.9)),
+    "hill_faint": Row(
+        "sigmoid, order 1.12, fifth cycle", 20, cycles=5, change=_shaped("hill_faint", 0.2, 0.9)
+    ),
     "hill_mild": Row("sigmoid, order 1.25", 20, change=_shaped("hill_mild", 0.2, 0.9)),
     "hill_2": Row("sigmoid, order 2", 20, change=_shaped("hill_2", 0.2, 0.7)),
     "two_guilds": Row("two guilds", 20, change=_shaped("two_guilds")),

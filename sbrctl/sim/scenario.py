@@ -20,6 +20,7 @@ Shape = Literal[
     "edwards",
     "luong",
     "hill",
+    "hill_faint",
     "hill_mild",
     "hill_2",
     "two_guilds",

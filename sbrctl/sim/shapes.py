@@ -48,6 +48,10 @@ def hill(form: float, order: float = 1.5) -> Curve:
     return lambda x: (1 + k) * x**order / (k + x**order) * math.exp(slope * (1 - x))
 
 
+def hill_faint(form: float) -> Curve:
+    return hill(form, 1.12)
+
+
 def hill_mild(form: float) -> Curve:
     return hill(form, 1.25)
 
@@ -72,6 +76,7 @@ SHAPES: dict[str, Callable[[float], Curve]] = {
         edwards,
         luong,
         hill,
+        hill_faint,
         hill_mild,
         hill_2,
         two_guilds,

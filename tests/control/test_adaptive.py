@@ -1,6 +1,7 @@
 """Strategy adaptive on plants that it does not know."""
 
 import json
+import math
 import statistics
 
 import pytest
@@ -8,6 +9,8 @@ import pytest
 from hil.faults import run_cycle
 from sbrctl import Command, Phase
 from sbrctl.config import pilot_config
+from sbrctl.control.evidence import REAERATION
+from sbrctl.control.record import OxygenRecord
 from sbrctl.sim.campaign import Trial, run_trial
 from sbrctl.sim.loop import run_cycles
 from tests.control.driving import closed_loop, pilot_in, run_for, run_until, start_fault
@@ -141,6 +144,16 @@ def test_a_poisoning_slug_is_not_discharged():
     """Misled by a probe in the air, the filters feed far too much at once."""
     run = run_cycle(10978)
     assert run.held and not run.dirty
+
+
+@pytest.mark.parametrize(("rate_in_klas", "gradual"), [(1.0, False), (0.5, True)])
+def test_a_recovery_as_quick_as_air_alone_is_told_from_a_tail(rate_in_klas, gradual):
+    kla, record = pilot_config().aeration.kla, OxygenRecord()
+    for step in range(720):
+        hours = step / 720
+        record.add(hours, 7 - 4 * math.exp(-rate_in_klas * kla * hours), 5)
+    assert record.recovery_h() * kla == pytest.approx(1.8 / rate_in_klas, rel=0.1)
+    assert (record.recovery_h() * kla > REAERATION) == gradual
 
 
 def test_the_recovery_from_a_minute_without_air_does_not_pass_for_the_tail():

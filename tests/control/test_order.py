@@ -50,6 +50,12 @@ def test_slightly_sigmoid_growth_that_reads_as_first_order_ends_clean(seed):
     assert not outcome.dirty and math.isfinite(outcome.ratio)
 
 
+def test_an_order_too_slight_to_show_leaves_later_batches_clean():
+    """Ended on its tail's own bound, a vouched batch settles with 0.51 mg/L."""
+    outcome = run_trial(Trial(pilot_config(), "hill_faint", "adaptive", 231016))
+    assert outcome.final_substrate < 0.45 and math.isfinite(outcome.ratio)
+
+
 def test_what_is_left_is_estimated_for_now_and_not_for_what_a_slow_probe_shows():
     """For the time of the last readings, the estimate is a fifth too high."""
     loop = closed_loop(probe_lag_s=40.0, probe_noise=0.002, probe_resolution=0.001)
