@@ -28,9 +28,9 @@ def descend(
 
     def linearise(parameters: Array) -> tuple[float, Array, Array]:
         rows, offset = predict(parameters), parameters - centre
+        if not np.abs(rows).max() < 1e6:  # diverged: the step is refused, and its errors unused
+            return np.inf, rows[:, 0], rows[:, 1:]
         errors, jacobian = (rows[:, 0] - readings) / noise, rows[:, 1:] / noise[:, None]
-        if not np.abs(rows).max() < 1e6:
-            return np.inf, errors, jacobian
         return float(errors @ errors + offset @ precision @ offset), errors, jacobian
 
     parameters, damping = start, 1.0
