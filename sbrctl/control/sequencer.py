@@ -10,7 +10,7 @@ class Sequencer(Memory):
         cycle, reactor = config.cycle, config.reactor
         self._idle_s, self._settle_s = cycle.idle_min * 60, cycle.settle_min * 60
         draw_h = (reactor.volume_max - reactor.volume_min) / reactor.outflow_max
-        self._limits_h = {
+        self._limits_h: dict[str, float] = {
             Phase.FILL: cycle.fill_limit_h,
             Phase.REACT: react_limit_h,
             Phase.DRAW: 3 * draw_h + 0.25,
@@ -25,7 +25,7 @@ class Sequencer(Memory):
 
     @property
     def overdue(self) -> bool:
-        limit_h = self._limits_h.get(Phase(self.stage))
+        limit_h = self._limits_h.get(self.stage)
         return limit_h is not None and self.stage_s - self.granted_s > limit_h * 3600
 
     @property

@@ -33,6 +33,7 @@ class X(IntEnum):
 
 
 SIZE = len(X)
+MOVING = 3  # the entries that `transition` moves; the rest are parameters
 WITH_THE_SLUDGE = (X.PEAK_UPTAKE, X.ENDOGENOUS, X.SLUDGE)
 CORNER = 0.1  # the width, in S/S*, over which a kinked law turns
 
@@ -142,22 +143,22 @@ def process_noise(state: Value, degraded: Value, given: Given) -> Value:
     return noise
 
 
-def filter_step(
-    mean: Value, covariance: Value, kinked: Value, given: Given
-) -> tuple[Value, Value, Value, Value]:
-    """Predict and update. Returns mean, covariance, innovation and log likelihood."""
+def predicted(mean: Value, kinked: Value, given: Given) -> tuple[Value, Value, Value]:
+    """The mean after a step, the Jacobian of its moving entries, and the covariance added."""
     moved = transition(mean, kinked, given)
-    jacobian = ca.vertcat(ca.jacobian(moved, mean), ca.SX.eye(SIZE)[3:, :])
+    jacobian = ca.jacobian(moved, mean)
     degraded = uptake(mean, kinked, mean[X.SUBSTRATE], mean[X.OXYGEN], given.ko)
-    covariance = jacobian @ covariance @ jacobian.T
-    covariance = _symmetric(covariance + given.hours * process_noise(mean, degraded, given))
-    # Growth barely depends on the state, so the Jacobian leaves it out and stays sparse.
+    added = given.hours * process_noise(mean, degraded, given)
+    # Growth barely depends on the state, so the Jacobian leaves it out.
     growth = given.yield_substrate * degraded * ca.exp(-mean[X.SLUDGE]) - given.decay
-    mean = ca.vertcat(moved, mean[3:])
+    mean = ca.vertcat(moved, mean[MOVING:])
     for index in WITH_THE_SLUDGE:
         mean[index] += given.hours * (growth - given.outflow / given.volume)
+    return mean, jacobian, added
 
-    shared = covariance[:, X.PROBE]
+
+def corrected(mean: Value, shared: Value, given: Given) -> tuple[Value, Value, Value, Value]:
+    """Mean, gain, innovation and log likelihood. `shared` is the covariance with the probe."""
     innovation = given.has_reading * (given.reading - mean[X.PROBE])
     variance = shared[X.PROBE] + given.reading_variance
     surprise = ca.fabs(innovation) / ca.sqrt(variance)
@@ -169,13 +170,7 @@ def filter_step(
     likelihood = -given.has_reading * (bounded * (surprise - bounded / 2) + width / 2)
     variance *= ca.fmax(1, surprise / OUTLIER)
     gain = given.has_reading * shared / variance
-    mean += gain * innovation
-    # With one output and the optimal gain, the Joseph form reduces to this, kept symmetric.
-    covariance = _symmetric(covariance - gain @ shared.T)
+    mean = mean + gain * innovation
     for index in (X.SUBSTRATE, X.OXYGEN):
         mean[index] = ca.fmax(mean[index], 0)
-    return mean, covariance, innovation, likelihood
-
-
-def _symmetric(matrix: Value) -> Value:
-    return ca.triu2symm(ca.triu(matrix))
+    return mean, gain, innovation, likelihood

@@ -7,13 +7,16 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from sbrctl.estimation.bank.equations import SIZE, Given, X, filter_step
+from sbrctl.estimation.bank.equations import MOVING, SIZE, Given, X, corrected, predicted
 from sbrctl.estimation.compiled import Array
 
 UPPER = np.triu_indices(SIZE)
 # A row: the mean, the covariance's upper triangle, and these.
 KINKED, LOG_WEIGHT, INNOVATION = (SIZE + len(UPPER[0]) + offset for offset in range(3))
 WIDTH = INNOVATION + 1
+# Where each entry of the whole covariance lies in a row.
+PLACES = np.zeros((SIZE, SIZE), dtype=int)
+PLACES[UPPER] = PLACES.T[UPPER] = range(SIZE, KINKED)
 MOST_MEMBERS = 48
 # A wrong model must not be sure of its best filter too soon.
 TEMPERING = 0.5
@@ -48,9 +51,7 @@ class Gaussian:
 
     @classmethod
     def from_row(cls, row: Array) -> "Gaussian":
-        covariance = np.empty((SIZE, SIZE))
-        covariance[UPPER] = covariance.T[UPPER] = row[SIZE:KINKED]
-        return cls(row[:SIZE].copy(), covariance, bool(row[KINKED]), float(row[LOG_WEIGHT]))
+        return cls(row[:SIZE].copy(), row[PLACES], bool(row[KINKED]), float(row[LOG_WEIGHT]))
 
     def row(self) -> Array:
         return np.concatenate(
@@ -113,7 +114,7 @@ def _bind(function: ca.Function, arguments: tuple[Array, ...], result: Array) ->
 
 @cache
 def _mapped(count: int) -> tuple[ca.Function, ca.Function]:
-    step, describe = _functions()
+    step, describe = _step(), _describe()
     rows = ca.SX.sym("rows", WIDTH, count)
     log_weights = rows[LOG_WEIGHT, :].T - ca.mmax(rows[LOG_WEIGHT, :])
     weights = ca.exp(log_weights) / ca.sum1(ca.exp(log_weights))
@@ -125,33 +126,49 @@ def _mapped(count: int) -> tuple[ca.Function, ca.Function]:
 
 
 @cache
-def _functions() -> tuple[ca.Function, ca.Function]:
-    mean, rest = ca.SX.sym("mean", SIZE), ca.SX.sym("rest", WIDTH - SIZE)
-    row, given = ca.vertcat(mean, rest), ca.SX.sym("given", len(Given._fields))
-    covariance = ca.SX(SIZE, SIZE)
-    entries = [(int(i), int(j)) for i, j in zip(*UPPER, strict=True)]
-    for place, (i, j) in enumerate(entries):
-        covariance[i, j] = covariance[j, i] = rest[place]
+def _step() -> ca.Function:
+    """Scalar expressions for the model; whole matrices for the covariance, which is faster."""
+    predict, correct = _halves()
+    row, given = ca.MX.sym("row", WIDTH), ca.MX.sym("given", len(Given._fields))
+    mean, jacobian, added = predict(row[:SIZE], row[KINKED], given)
+    top = jacobian @ row[PLACES]
+    top[:, :MOVING] = top @ jacobian.T
+    # The parameters' own part of the covariance only gains the drifts.
+    entries = (UPPER[0] + MOVING * UPPER[1])[UPPER[0] < MOVING].tolist()
+    upper = ca.vertcat(top[entries], row[SIZE + len(entries) : KINKED]) + added
+    shared = upper[(PLACES[X.PROBE] - SIZE).tolist()]
+    mean, gain, rest = correct(mean, shared, row[KINKED:INNOVATION], given)
+    # With one output and the optimal gain, the Joseph form reduces to this.
+    upper -= gain[UPPER[0].tolist()] * shared[UPPER[1].tolist()]
+    return ca.Function("step", [row, given], [ca.vertcat(mean, upper, rest)])
 
-    after, spread, innovation, likelihood = filter_step(
-        mean, covariance, row[KINKED], Given(*ca.vertsplit(given))
-    )
-    stepped = ca.vertcat(
-        after[: X.INFLUENT],
-        ca.fmax(-LARGEST_LOG, ca.fmin(after[X.INFLUENT :], LARGEST_LOG)),
-        *(spread[entry] for entry in entries),
-        row[KINKED],
-        row[LOG_WEIGHT] + TEMPERING * likelihood,
-        innovation,
+
+def _halves() -> tuple[ca.Function, ca.Function]:
+    """What comes before and after the covariance is moved on."""
+    mean, shared = ca.SX.sym("mean", SIZE), ca.SX.sym("shared", SIZE)
+    kinked, log_weight = ca.SX.sym("kinked"), ca.SX.sym("log_weight")
+    given = ca.SX.sym("given", len(Given._fields))
+    told = Given(*ca.vertsplit(given))
+    moved, jacobian, added = predicted(mean, kinked, told)
+    prediction = [moved, jacobian, added[(UPPER[0] + SIZE * UPPER[1]).tolist()]]
+    after, gain, innovation, likelihood = corrected(mean, shared, told)
+    after[X.INFLUENT :] = ca.fmax(-LARGEST_LOG, ca.fmin(after[X.INFLUENT :], LARGEST_LOG))
+    rest = ca.vertcat(kinked, log_weight + TEMPERING * likelihood, innovation)
+    before = [mean, shared, ca.vertcat(kinked, log_weight), given]
+    return (
+        ca.Function("predict", [mean, kinked, given], prediction, {"cse": True}),
+        ca.Function("correct", before, [after, gain, rest], {"cse": True}),
     )
 
+
+@cache
+def _describe() -> ca.Function:
+    row = ca.SX.sym("row", WIDTH)
+    mean, covariance = row[:SIZE], row[PLACES]
     values, squares = [], []
     for linear, logs in REPORTED.values():
         value = ca.exp(ca.SX(sum(sign * mean[index] for index, sign in logs.items())))
         value *= 1 if linear is None else mean[linear]
         values.append(value)
         squares.append(value**2 + ca.bilin(covariance, ca.gradient(value, mean)))
-    return (
-        ca.Function("step", [row, given], [ca.densify(stepped)], {"cse": True}),
-        ca.Function("describe", [row], [ca.vertcat(*values, *squares)], {"cse": True}),
-    )
+    return ca.Function("describe", [row], [ca.vertcat(*values, *squares)], {"cse": True})

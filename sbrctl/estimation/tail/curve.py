@@ -88,26 +88,26 @@ def _trajectory() -> ca.Function:
     moved = ca.vertcat(
         after, deficit * ca.exp(-aired) - demanded * ca.expm1(-aired) / aired, hours + step
     )
+
+    # Only entries that can differ from zero are carried.
+    direct, seed = ca.jacobian(moved[:2], p), ca.DM(2, len(P))
+    seed[1, int(P.DEFICIT)] = 1
+    pattern = direct.sparsity() + seed.sparsity()
+    sensitivity = ca.SX.sym("sensitivity", pattern)
+    carried = ca.jacobian(moved[:2], state)[:, :2] @ sensitivity + direct
     baseline = p[P.BASELINE] + p[P.SLOPE] * moved[2] + p[P.BEND] * moved[2] ** 2 / 2
-    shown = ca.vertcat(baseline - moved[1], p[P.LOG_START] + after)
-
-    sensitivity = ca.SX.sym("sensitivity", 2, len(P))
-
-    def carried(value: ca.SX) -> ca.SX:
-        return ca.jacobian(value, state)[:, :2] @ sensitivity + ca.jacobian(value, p)
-
+    oxygen = ca.horzcat(baseline - moved[1], ca.jacobian(baseline, p) - carried[1, :])
+    level = ca.horzcat(p[P.LOG_START] + after, ca.jacobian(p[P.LOG_START], p) + carried[0, :])
     advance = ca.Function(
         "advance",
-        [ca.vertcat(state, ca.vec(sensitivity)), p, step],
+        [ca.vertcat(state, sensitivity.nz[:]), p, step],
         [
-            ca.densify(ca.vertcat(moved, ca.vec(carried(moved[:2])))),
-            ca.densify(ca.vec(ca.horzcat(shown, carried(shown)).T)),
+            ca.vertcat(moved, ca.project(carried, pattern).nz[:]),
+            ca.densify(ca.horzcat(oxygen, level).T),
         ],
         {"cse": True},
     )
     parameters, steps = ca.MX.sym("parameters", len(P)), ca.MX.sym("steps", 1, NODES)
-    seed = np.zeros((2, len(P)))
-    seed[1, P.DEFICIT] = 1
-    first = ca.vertcat(0, parameters[int(P.DEFICIT)], 0, ca.vec(ca.DM(seed)))
+    first = ca.vertcat(0, parameters[int(P.DEFICIT)], 0, ca.project(seed, pattern).nz[:])
     rows = advance.mapaccum(NODES)(first, ca.repmat(parameters, 1, NODES), steps)[1]
     return ca.Function("trajectory", [parameters, steps], [rows])
