@@ -23,6 +23,7 @@ from sbrctl.sim.population import draw_plant
 from sbrctl.sim.scenario import Scenario
 
 DO_MPC_STEPS = 200
+TURN = 100  # readings each in turn, so that a change in the machine's pace hits both
 
 
 def readings_of(config, scenario):
@@ -46,12 +47,16 @@ def beside_filterpy(config, plants):
     ours, theirs, apart = [], [], []
     for seed in range(plants):
         readings = readings_of(config, draw_plant(config, "haldane", seed))
-        seconds, decisions = timed(Controller(config).step, readings)
+        controller = Controller(config)
         with patch("sbrctl.estimation.bank.observer.Kernel", FilterpyKernel):
-            peer_seconds, peers = timed(Controller(config).step, readings)
-        ours, theirs = ours + seconds, theirs + peer_seconds
-        pairs = zip(decisions, peers, strict=True)
-        apart += [abs(one.estimate.substrate - other.estimate.substrate) for one, other in pairs]
+            on_filterpy = Controller(config)
+        for first in range(0, len(readings), TURN):
+            seconds, decisions = timed(controller.step, readings[first : first + TURN])
+            peer_seconds, peers = timed(on_filterpy.step, readings[first : first + TURN])
+            ours += seconds
+            theirs += peer_seconds
+            pairs = zip(decisions, peers, strict=True)
+            apart += [abs(a.estimate.substrate - b.estimate.substrate) for a, b in pairs]
     mean, peer = statistics.mean(ours), statistics.mean(theirs)
     median, rare, worst = 1e6 * np.percentile(ours, [50, 99, 100])
     print(
