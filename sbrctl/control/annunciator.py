@@ -19,8 +19,6 @@ class Annunciator(Memory):
 
     def update(self, causes: set[str]) -> None:
         self.causes = sorted(causes)
-        if not (causes or self.active):
-            return
         kept = [name for name in self.active if name in causes or ALARMS[name].latches]
         self.active = kept + [name for name in self.causes if name not in kept]
 
