@@ -11,6 +11,7 @@ NEED_VOLUME = ("volume_unsure", "checkpoint_lost")
 # These have no cause that could go away by itself: the operator's word ends them.
 ENDED_BY_ACK = ("phase_too_long", "no_activity", "long_gap", "level_switch_silent", *NEED_VOLUME)
 LARGEST_ASSAY = 1e6
+DELIVERY_SD_SHARE = 0.1
 
 
 def carry_out(command: Command, state: State) -> Reply:
@@ -38,6 +39,8 @@ def carry_out(command: Command, state: State) -> Reply:
             return _acknowledge(command, state)
         case "sample":
             return _sample(command, state)
+        case "delivery":
+            return _delivery(command)
     return Reply(False, f"There is no command {command.name!r}.")
 
 
@@ -142,4 +145,23 @@ def _refuse_sample(command: Command, state: State) -> str | None:
     if drawn_s < oldest_s and not (stops_draw and command.quantity == "substrate"):
         kept = (now_s - oldest_s) / 60
         return f"The sample is older than the kept history, which goes back {kept:.0f} minutes."
+    return None
+
+
+def _delivery(command: Command) -> Reply:
+    if refusal := _refuse_delivery(command):
+        return Reply(False, refusal)
+    if command.value is None:
+        return Reply(True, "Taken: a new tank of feed, of unknown strength.")
+    sd = DELIVERY_SD_SHARE * command.value if command.sd is None else command.sd
+    return Reply(True, f"Taken: a new tank of feed, of {command.value:g} mg/L (sd {sd:g}).")
+
+
+def _refuse_delivery(command: Command) -> str | None:
+    if command.value is None:
+        return None if command.sd is None else "A standard deviation needs the strength it is of."
+    if not 0 <= command.value <= LARGEST_ASSAY:
+        return f"A delivery's strength must lie between 0 and {LARGEST_ASSAY:.0f} mg/L."
+    if command.sd is not None and not 0 < command.sd <= LARGEST_ASSAY:
+        return f"A delivery's standard deviation must be above 0, up to {LARGEST_ASSAY:.0f} mg/L."
     return None

@@ -79,7 +79,7 @@ class CycleSummary:
     volume_drawn: float
     min_oxygen: float | None
     verdict: str
-    evidence: Mapping[str, float]
+    evidence: Mapping[str, float | None]  # None where there is no such quantity
     learned: Mapping[str, Learned]
     alarms: tuple[str, ...]  # all that were raised during it
 
@@ -103,9 +103,10 @@ class Decision:
     learned: Mapping[str, Learned] = field(default_factory=dict)
     shadows: Mapping[str, Estimate] = field(default_factory=dict)
     summary: CycleSummary | None = None  # only on the step that ends a cycle
+    waiting_for: str = ""  # while a batch reacts, what its verdict waits for, as a sentence
 
 
-CommandName = Literal["start", "hold", "resume", "stop", "ack", "sample"]
+CommandName = Literal["start", "hold", "resume", "stop", "ack", "sample", "delivery"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,8 +117,8 @@ class Command:
     alarm: str | None = None  # ack: this alarm alone
     volume: float | None = None  # ack: the volume as read off the vessel, L
     quantity: Quantity = "substrate"  # sample
-    value: float | None = None  # sample, mg/L
-    sd: float | None = None  # sample, mg/L; unset: 5 % of the value and a little
+    value: float | None = None  # sample, mg/L; delivery: the feed's strength, None if unknown
+    sd: float | None = None  # mg/L; unset: about 5 % of a sample's value, 10 % of a delivery's
     age_s: float = 0.0  # sample: how long before the latest reading it was drawn
 
 

@@ -19,6 +19,7 @@ class Interval:
     aerated: bool  # and mixed; otherwise the sludge is settling
     oxygen: float | None  # mg/L at its end; None where missing or screened out
     new_batch: bool = False  # a fill begins with it, perhaps from another delivery
+    temperature: float | None = None  # °C at its end; None where not measured
 
 
 @dataclass(frozen=True, slots=True)
