@@ -21,8 +21,9 @@ from sbrctl.cli.common import (
 from sbrctl.config import parse_overrides, pilot_config
 from sbrctl.config.control import StrategyName
 from sbrctl.errors import UserError
-from sbrctl.parallel import run_jobs
-from sbrctl.sim.campaign import Summary, Trial, run_trial, summarise
+from sbrctl.sim import asm1
+from sbrctl.sim.campaign import Outcome, Summary, Trial, run_trial, summarise
+from sbrctl.sim.journal import run_saved
 from sbrctl.sim.population import ROWS
 
 STRATEGIES = get_args(StrategyName)
@@ -53,19 +54,33 @@ def bench(
     dask: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help='A Dask scheduler, or "local".')
     ] = None,
+    save: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Add a JSON line for each plant; skip those it has."),
+    ] = None,
     plot: PlotPath = None,
     as_json: AsJson = False,
 ) -> None:
     """Run strategies against seeded plants that differ from the config."""
-    config = open_config(path, settings) if path else pilot_config(parse_overrides(settings or []))
+    overrides = parse_overrides(settings or [])
+    config = open_config(path, settings) if path else pilot_config(overrides)
     check_plot_path(plot)
     trials = [
-        Trial(config, row, strategy, seed + number)
-        for row in _chosen("--row", rows, ROWS)
+        Trial(config, row, strategy, seed + number, kept=tuple(overrides))
+        for row in _runnable(_chosen("--row", rows, ROWS), asked=bool(rows))
         for strategy in _chosen("--strategy", strategies, STRATEGIES)
         for number in range(plants or ROWS[row].plants)
     ]
-    outcomes = run_jobs(run_trial, trials, workers=workers, dask=dask, progress="Simulating")
+    outcomes = run_saved(
+        run_trial,
+        trials,
+        save,
+        Trial.key,
+        Outcome.from_json,
+        workers=workers,
+        dask=dask,
+        progress="Simulating",
+    )
     summaries = summarise(outcomes)
     if as_json:
         print_json({"rows": list(map(asdict, summaries)), "plants": list(map(asdict, outcomes))})
@@ -85,19 +100,40 @@ def _chosen(flag: str, given: list[str] | None, known: Collection[str]) -> list[
     return list(dict.fromkeys(names))
 
 
+def _runnable(rows: list[str], *, asked: bool) -> list[str]:
+    lacking = [row for row in rows if "asm1" in ROWS[row].effects and not asm1.installed()]
+    if lacking and asked:
+        raise UserError(asm1.MISSING)
+    for row in lacking:
+        console(stderr=True).print(f"Skipping the row {row}. {asm1.MISSING}", soft_wrap=True)
+    return [row for row in rows if row not in lacking]
+
+
 def _print_table(summaries: list[Summary]) -> None:
-    headings = ("row", "strategy", "plants", "dirty", "held", "spilt", "median", "worst", "in 2 sd")
     table = Table(
-        *headings,
+        "row",
+        "strategy",
         box=None,
-        caption="Simulated plants. Median and worst are times of fill and reaction, divided by the "
-        "true optimum, over the batches that were not dirty.",
+        padding=(0, 0, 0, 1),
+        caption="Simulated plants. Dirty, stalled and spilt count plants. Median and worst are "
+        "times of fill and reaction, divided by the true optimum, over the batches that were not "
+        "dirty. In 2 sd: how often the truth was that near the substrate's estimate, and the least "
+        "honest learned value's. End off: the median error of the time left, at half a fill.",
     )
+    counted = ("plants", "dirty", "stalled", "spilt")
+    for heading in (*counted, "median", "worst", "S in\n2 sd", "learned\nin 2 sd", "end\noff"):
+        table.add_column(heading, justify="right")
     for each in summaries:
-        counts = (each.plants, each.dirty, each.held, each.overflowed)
+        counts = (each.plants, each.dirty, each.stalled, each.overflowed)
         ratios = (_ratio(each.median_ratio), _ratio(each.worst_ratio))
-        table.add_row(each.row, each.strategy, *map(str, counts), *ratios, f"{each.coverage:.0%}")
+        learned = min(each.learned_coverage.values(), default=math.nan)
+        shares = map(_share, (each.coverage, learned, each.remaining_error))
+        table.add_row(each.row, each.strategy, *map(str, counts), *ratios, *shares)
     console().print(table)
+
+
+def _share(value: float) -> str:
+    return f"{value:.0%}" if math.isfinite(value) else "-"
 
 
 def _ratio(value: float) -> str:

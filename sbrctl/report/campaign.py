@@ -25,7 +25,8 @@ def draw_campaign(outcomes: list[Outcome], path: Path) -> None:
     for summary in summarise(outcomes):
         row, strategy = summary.row, summary.strategy
         place = rows.index(row) + lane * (strategies.index(strategy) + 0.5) - 0.4
-        ratios = [each.ratio for each in outcomes if (each.row, each.strategy) == (row, strategy)]
+        own = [each for each in outcomes if (each.row, each.strategy) == (row, strategy)]
+        ratios = [ratio for each in own for ratio in each.timed()]
         _draw_ratios(times, ratios, summary.median_ratio, place, lane, COLOURS[strategy])
         label = strategy if row == rows[0] else None
         share = 100 * summary.dirty / summary.plants

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Callable
 
 from sbrctl.config import Config, with_overrides
 from sbrctl.control.annunciator import Annunciator
@@ -16,6 +17,8 @@ from sbrctl.sim.scenario import Scenario, Truth
 
 LONGEST_BATCH_H = 500.0
 ORACLE_STEP_S = 5.0
+# Of the most that the air can bring: the toxin gets this much, whatever else takes the oxygen.
+LEAST_OXYGEN_SHARE = 0.05
 
 
 def ideal_loop(config: Config) -> ClosedLoop:
@@ -71,24 +74,58 @@ def _clairvoyant(config: Config, plant: Plant) -> Controller:
 
 
 def optimal_hours(
-    start: Plant, influent: float, volume: float, limit: float, *, at_once: bool = False
+    start: Plant,
+    influent: float,
+    volume: float,
+    limit: float,
+    *,
+    at_once: bool = False,
+    floor: float = 0.0,
+    watch: Callable[[Plant], None] | None = None,
 ) -> float:
-    """What the law needs to fill `start` to `volume` and clean it, knowing everything."""
+    """What the law needs to fill `start` to `volume` and clean it, knowing everything.
+
+    With an oxygen `floor`, it holds the toxin below S* wherever S* would take oxygen under it.
+    """
     plant = copy.deepcopy(start)
     plant.faults, plant.pumps_powered = (), True
     plant.fix_influent(influent)
     hours = ORACLE_STEP_S / 3600
-    target = math.inf if at_once or plant.shape == "monod" else plant.s_star
+    best = math.inf if at_once or plant.shape == "monod" else plant.s_star
     for step in range(round(LONGEST_BATCH_H / hours)):
         room, before = max(0.0, volume - plant.volume), plant.substrate
         inflow = room / hours
+        target = _affordable(plant, best, floor) if floor and room and not at_once else best
         if influent > target:
             # Deadbeat: it lands on S* at the end of the step.
             needed = target - before + plant.consumption(before) * hours
             inflow = min(inflow, max(0.0, plant.volume * needed / (influent - target) / hours))
         plant.set_outputs(inflow / plant.truth.flow_ratio, 0.0, True, True)
         plant.advance(ORACLE_STEP_S)
+        if watch:
+            watch(plant)
         if plant.volume >= volume - 1e-6 and plant.substrate <= limit:
             share = (before - limit) / (before - plant.substrate) if before > limit else 1.0
             return (step + share) * hours
     return math.inf
+
+
+def _affordable(plant: Plant, best: float, floor: float) -> float:
+    """The most toxin, up to `best`, whose uptake would bring oxygen to rest on the floor."""
+    kla, saturation = plant.present_kla(), plant.present_saturation()
+    # The metabolite's oxygen follows the toxin's within minutes, so it is counted in advance.
+    others = plant.pool_uptake - (plant.metabolite.uptake if plant.metabolite else 0.0)
+    spare = kla * (saturation - floor) - (others + plant.endogenous_uptake()) / plant.volume
+    cost = plant.oxygen_per_toxin * (1 - (plant.storage.share if plant.storage else 0.0))
+    cost += max(0.0, floor - plant.influent_oxygen) / max(plant.influent, 1e-9)  # the feed's lack
+    allowed = max(spare, LEAST_OXYGEN_SHARE * kla * saturation)
+    low, high = 0.0, min(best, plant.influent)
+    at_high = cost * plant.consumption(high)
+    if at_high <= allowed:
+        return best
+    curve, s_star = plant.curve, plant.s_star
+    share = curve(high / s_star) * allowed / at_high
+    for _ in range(14):
+        middle = (low + high) / 2
+        low, high = (middle, high) if curve(middle / s_star) < share else (low, middle)
+    return high

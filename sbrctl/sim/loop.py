@@ -2,29 +2,39 @@
 
 import copy
 import math
+import random
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from sbrctl.config import Config
 from sbrctl.control.alarms import ALARMS
 from sbrctl.control.controller import Controller
-from sbrctl.control.types import Condition, Decision, Phase, Reading
+from sbrctl.control.types import Command, Condition, Decision, Phase, Reading
+from sbrctl.sim.honesty import Honesty
 from sbrctl.sim.plant import Plant
 from sbrctl.sim.scenario import Scenario
 
 LONGEST_HOLD_H = 24.0
+DECLARED_WITHIN = 0.1
 
 
 class ClosedLoop:
-    """Stands in for the daemon and the rig, with the rig's watchdog and its link."""
+    """Stands in for the daemon and the rig, with the rig's watchdog and its link.
+
+    If `declaring`, it is also the operator who declares each tank's strength before its first fill.
+    """
 
     def __init__(
         self,
         config: Config,
         scenario: Scenario,
         make_controller: Callable[[Config, Plant], Controller] | None = None,
+        *,
+        declaring: bool = False,
     ) -> None:
-        self.config = config
+        self.config, self.scenario = config, scenario
+        self._assays = random.Random(f"declared {scenario.seed}") if declaring else None
+        self._declared_tank: float | None = None
         self.plant = Plant(config, scenario)
         self.controller = (
             make_controller(config, self.plant) if make_controller else Controller(config)
@@ -58,7 +68,15 @@ class ClosedLoop:
         decision = self.controller.step(self.reading)
         plant.set_outputs(decision.inflow, decision.outflow, decision.aeration, decision.mixing)
         self._beating = decision.heartbeat
+        if self._assays and decision.phase == Phase.IDLE:
+            self._declare(self._assays)
         return decision
+
+    def _declare(self, assays: random.Random) -> None:
+        if (strength := self.plant.next_influent()) != self._declared_tank:
+            self._declared_tank = strength
+            assay = strength * assays.uniform(1 - DECLARED_WITHIN, 1 + DECLARED_WITHIN)
+            self.controller.command(Command("delivery", value=assay))
 
     def _linked(self) -> bool:
         return not self.plant.faults or "link_lost" not in self.plant.active_faults()
@@ -92,6 +110,7 @@ class CycleResult:
     samples: int = 0
     covered: int = 0  # samples with the truth within two standard deviations
     alarms: list[str] = field(default_factory=list)
+    honesty: Honesty = field(default_factory=Honesty)
 
     @property
     def settled(self) -> bool:
@@ -107,23 +126,32 @@ class CycleResult:
         error = abs(decision.estimate.substrate - plant.substrate)
         self.covered += error <= 2 * (decision.estimate.substrate_sd or 0.0)
         self.alarms += [name for name in decision.alarms if name not in self.alarms]
+        self.honesty.follow(self.start, plant, decision)
         if decision.phase == Phase.SETTLE:
             self.reaction_time_h = (plant.time_s - self.start.time_s) / 3600
 
 
 def run_cycles(
-    loop: ClosedLoop, cycles: int, watch: Callable[[ClosedLoop, Decision], None] | None = None
+    loop: ClosedLoop,
+    cycles: int,
+    watch: Callable[[ClosedLoop, Decision], None] | None = None,
+    *,
+    longest_hold_h: float = LONGEST_HOLD_H,
 ) -> list[CycleResult]:
     """Run until the last batch settles, or until a hold that only an operator could end."""
     results: list[CycleResult] = []
-    held_h = 0.0
+    held_h = idle_h = 0.0
+    sample_h = loop.config.control.sample_s / 3600
+    longest_idle_h = loop.config.cycle.idle_min / 60 + LONGEST_HOLD_H
     while True:
         decision = loop.step()
         if watch:
             watch(loop, decision)
         waiting = decision.phase in (Phase.HOLD, Phase.STOPPED)
-        held_h = held_h + loop.config.control.sample_s / 3600 if waiting else 0.0
-        stuck = held_h > LONGEST_HOLD_H or any(ALARMS[name].latches for name in decision.alarms)
+        held_h = held_h + sample_h if waiting else 0.0
+        idle_h = idle_h + sample_h if decision.phase == Phase.IDLE else 0.0
+        stuck = held_h > longest_hold_h or idle_h > longest_idle_h
+        stuck = stuck or any(ALARMS[name].latches for name in decision.alarms)
         if len(results) < decision.cycle and (decision.phase == Phase.FILL or stuck):
             results.append(CycleResult(copy.copy(loop.plant)))
         if results and not results[-1].settled:

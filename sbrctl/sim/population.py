@@ -2,26 +2,91 @@
 
 import math
 import random
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sbrctl.config import Config
+from sbrctl.sim.effects import NINE, TEN
 from sbrctl.sim.plant import Plant
 from sbrctl.sim.scenario import Scenario, Truth
 
 Change = Callable[[random.Random, dict[str, Any]], dict[str, Any]]
 
+EVERYDAY = {"cycle.idle_min": 10.0, "kinetics.decay": 0.0045}
+# A phenol sludge, 2,500 mg/L when full. Aeration limits it, not inhibition.
+FAST_RANGES = {"mu0": (0.2, 0.4), "ks": (5, 40), "ki": (100, 300), "kla": (20, 60)}
+FAST = {
+    "reactor.volume_min": 1.0,
+    "reactor.volume_max": 2.0,
+    "reactor.inflow_max": 10.0,
+    "reactor.outflow_max": 25.0,
+    "kinetics.law": "haldane",
+    "kinetics.mu0": 0.28,
+    "kinetics.ks": 14.0,
+    "kinetics.ki": 170.0,
+    "kinetics.yield_substrate": 0.6,
+    "kinetics.yield_oxygen": 0.39,
+    "aeration.kla": 35.0,
+    "influent.substrate": 800.0,
+    "initial.biomass": 5000.0,
+    "initial.volume": 1.0,
+}
+# Figueroa's fit to a real oxygen log (2002, 6.2.2), rounded. 2,000 mg/L when the pilot is full.
+SLOW = {
+    "kinetics.law": "haldane",
+    "kinetics.mu0": 0.022,
+    "kinetics.ks": 100.0,
+    "kinetics.ki": 22.0,
+    "kinetics.yield_substrate": 0.3,
+    "kinetics.yield_oxygen": 1.05,
+    "kinetics.endogenous": 0.0022,
+    "aeration.kla": 13.0,
+    "aeration.oxygen_saturation": 6.5,
+    "initial.biomass": 4700.0,
+}
+
 
 @dataclass(frozen=True)
 class Row:
-    """A population. Its last cycle is the one that is timed."""
+    """A population. Its last cycle is the one that is timed, unless it `pools` them all."""
 
     title: str
     plants: int
     cycles: int = 1
     strength: tuple[float, float] = (0.6, 6.0)  # times the configured influent
     change: Change = lambda _draw, _truth: {}
+    effects: tuple[str, ...] = ()
+    settings: Mapping[str, Any] = field(default_factory=dict)  # laid over the config
+    new_tank: float = 1.0  # the chance of one before a batch
+    activity: tuple[float, float] | None = None  # times the configured peak rate
+    pools: bool = False
+    declared: bool = False  # each tank's strength, within 10 %
+    plants_of: str | None = None  # the row whose plants it shares, seed for seed
+
+
+def _everyday(
+    title: str, plants: int, *effects: str, settings: Mapping[str, Any] | None = None, **rest: Any
+) -> Row:
+    """Three batches in a row, from tanks that last for about three."""
+    settings = {**EVERYDAY, **(settings or {})}
+    row = Row(title, plants, 3, (0.7, 3.0), effects=effects, settings=settings, new_tank=1 / 3)
+    return replace(row, **{"pools": True, **rest})
+
+
+def _fast(title: str, floor: float, *effects: str) -> Row:
+    settings = {**FAST, "control.oxygen_floor": floor}
+    return _everyday(title, 50, *effects, settings=settings, change=_phenol, plants_of="fast")
+
+
+def _phenol(draw: random.Random, _truth: dict[str, Any]) -> dict[str, Any]:
+    mu0, ks, ki, kla = (_between(draw, *span) for span in FAST_RANGES.values())
+    form = math.sqrt(ks / ki)
+    return {"mu_star": mu0 / (1 + 2 * form), "s_star": math.sqrt(ks * ki), "form": form, "kla": kla}
+
+
+def _slow_meter(draw: random.Random, _truth: dict[str, Any]) -> dict[str, Any]:
+    return {"meter_refresh_s": _between(draw, 60, 120)}
 
 
 def _shaped(shape: str, low: float | None = None, high: float | None = None) -> Change:
@@ -67,12 +132,33 @@ ROWS = {
     "hill_2": Row("sigmoid, order 2", 20, change=_shaped("hill_2", 0.2, 0.7)),
     "two_guilds": Row("two guilds", 20, change=_shaped("two_guilds")),
     "odd_probe": Row("odd probes", 20, change=_odd_probe),
+    "plain": _everyday("no effect", 50),
+    **{name: _everyday(f"{name.replace('_', ' ')} alone", 20, name) for name in TEN},
+    "nine": _everyday("all nine effects", 200, *NINE),
+    "nine_tenth": _everyday("all nine, tenth cycle", 20, *NINE, cycles=10, pools=False),
+    "asm1": _everyday("ASM1", 100, "asm1"),
+    "ten": _everyday("all ten effects", 50, *TEN),
+    "ten_declared": _everyday("all ten, declared", 50, *TEN, declared=True, plants_of="ten"),
+    "other_carbon_declared": _everyday(
+        "other carbon, declared", 20, "other_carbon", declared=True, plants_of="other_carbon"
+    ),
+    "fast": _fast("fast sludge", 2.0),
+    "fast_no_floor": _fast("fast sludge, no floor", 0.0),
+    "fast_nine": _fast("fast sludge, all nine", 2.0, *NINE),
+    "fast_nine_no_floor": _fast("fast sludge, all nine, no floor", 0.0, *NINE),
+    "activity": _everyday("activity 0.1 to 3 times", 50, activity=(0.1, 3.0)),
+    "slow": _everyday("slow sludge", 50, settings=SLOW),
+    "slow_meter": _everyday("meter of 60 to 120 s", 20, "meter", change=_slow_meter),
 }
 
 
 def draw_plant(config: Config, row: str, seed: int) -> Scenario:
-    """Each value is log-uniform within a factor of the configured one."""
-    draw = random.Random(f"{row} {seed}")
+    """Each value is log-uniform within a factor of the configured one.
+
+    `config` should already have the row's settings.
+    """
+    kind = ROWS[row]
+    draw = random.Random(f"{kind.plants_of or row} {seed}")
 
     def near(value: float, factor: float) -> float:
         return value * _between(draw, 1 / factor, factor)
@@ -83,7 +169,7 @@ def draw_plant(config: Config, row: str, seed: int) -> Scenario:
     if nominal.shape == "haldane":
         truth["form"] = nominal.form * math.sqrt(ks / ki)
         truth["mu_star"] *= (1 + 2 * nominal.form) / (1 + 2 * truth["form"])
-    low, high = (multiple * config.influent.substrate for multiple in ROWS[row].strength)
+    low, high = (multiple * config.influent.substrate for multiple in kind.strength)
     truth |= {
         "s_star": nominal.s_star * math.sqrt(ks * ki),
         "endogenous": near(nominal.endogenous, 1.3),
@@ -96,10 +182,18 @@ def draw_plant(config: Config, row: str, seed: int) -> Scenario:
         "probe_lag_s": _between(draw, 8, 40),
         "probe_noise": _between(draw, 0.01, 0.04),
         "ko": 0.1,
-        "influent": tuple(_between(draw, low, high) for _ in range(max(5, ROWS[row].cycles))),
+        "influent": tuple(_between(draw, low, high) for _ in range(max(5, kind.cycles))),
     }
-    truth |= ROWS[row].change(draw, truth)
-    return Scenario(seed=draw.getrandbits(32), plant=Truth(**truth))
+    if kind.new_tank < 1:
+        tanks = list(truth["influent"])
+        for batch in range(1, len(tanks)):
+            if draw.random() >= kind.new_tank:
+                tanks[batch] = tanks[batch - 1]
+        truth["influent"] = tuple(tanks)
+    if kind.activity:
+        truth["mu_star"] = nominal.mu_star * _between(draw, *kind.activity)
+    truth |= kind.change(draw, truth)
+    return Scenario(seed=draw.getrandbits(32), plant=Truth(effects=kind.effects, **truth))
 
 
 def _between(draw: random.Random, low: float, high: float) -> float:

@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
 from sbrctl.config.base import Section
 from sbrctl.config.load import apply_overrides
 from sbrctl.config.tomlfile import read_toml
 from sbrctl.config.validation import validate
 from sbrctl.errors import ConfigError
+from sbrctl.sim.effects import RANGES, named_effects
 
 Shape = Literal[
     "haldane",
@@ -98,7 +99,60 @@ class Truth(Section):
     saturation_drift: float = Field(0.0, gt=-1, lt=1)  # relative amplitude of a slow swing
     saturation_period_h: float = Field(8.0, gt=0)
     freeboard: float | None = Field(None, gt=0)  # L between the level switch and the brim
-    temperature: float = 20.0
+    temperature: float = 20.0  # with that effect, the room's mean
+
+    # An effect's key that is left unset is drawn from the seed: see sim/effects.py.
+    effects: tuple[str, ...] = ()
+    uptake_lag_s: float | None = Field(None, gt=0, le=3600)
+    storage_share: float | None = Field(None, ge=0, le=1)
+    storage_rate: float | None = Field(None, ge=0, le=1e3)
+    feed_ammonium: float | None = Field(None, ge=0, le=1e4)
+    nitrifier_rate: float | None = Field(None, ge=0, le=1e3)
+    nitrifier_inhibition: float | None = Field(None, gt=0)
+    metabolite_share: float | None = Field(None, ge=0, le=1)
+    metabolite_rate: float | None = Field(None, ge=0, le=100)
+    metabolite_inhibition: float | None = Field(None, gt=0)
+    sorption_capacity: float | None = Field(None, ge=0, le=100)
+    sorption_rate: float | None = Field(None, ge=0, le=1e3)
+    # What it falls to before each cycle; the last goes on.
+    activity: tuple[Annotated[float, Field(ge=0, le=1)], ...] | None = Field(None, min_length=1)
+    activity_recovery: float | None = Field(None, ge=0, le=1e3)
+    room_swing: float | None = Field(None, ge=0, le=10)
+    room_warmest_h: float | None = Field(None, ge=0, le=24)
+    feed_colder: float | None = Field(None, ge=-15, le=15)
+    kla_exponent: float | None = Field(None, ge=-2, le=2)
+    kla_wander: float | None = Field(None, ge=0, le=0.5)
+    meter_refresh_s: float | None = Field(None, gt=0, le=600)
+    meter_spikes: float | None = Field(None, ge=0, le=1)
+    carbon_share: float | None = Field(None, ge=0, le=100)
+    carbon_rate: float | None = Field(None, ge=0, le=100)
+    slow_carbon_share: float | None = Field(None, ge=0, le=100)
+
+    @field_validator("effects", mode="before")
+    @classmethod
+    def _names_or_groups(cls, value: Any) -> tuple[str, ...]:
+        names = value.strip("[] ").split(",") if isinstance(value, str) else value
+        if not isinstance(names, list | tuple) or not all(isinstance(n, str) for n in names):
+            raise ValueError('write names, such as ["lag", "storage"] or "all nine"')
+        return named_effects(name for name in names if name.strip())
+
+    @field_validator("activity", mode="before")
+    @classmethod
+    def _one_for_every_cycle(cls, value: Any) -> Any:
+        return (value,) if type(value) in (int, float, str) else value
+
+    @model_validator(mode="after")
+    def _effects_agree(self) -> Self:
+        in_use = {key for effect in self.effects for key in RANGES[effect]}
+        for effect, keys in RANGES.items():
+            for key in keys:
+                if key not in in_use and getattr(self, key) is not None:
+                    raise ValueError(f'{key} does nothing unless effects has "{effect}": add it')
+        if {"asm1", "nitrifiers"} <= set(self.effects):
+            raise ValueError('"asm1" has nitrifiers of its own: take "nitrifiers" out of effects')
+        if {"asm1", "temperature"} & set(self.effects) and not 0 <= self.temperature <= 45:
+            raise ValueError("temperature must lie between 0 and 45 °C for these effects")
+        return self
 
 
 class Scenario(Section):
