@@ -31,7 +31,7 @@ def _amount(unit: str, text: str) -> Any:
 
 
 def _assayed(unit: str, text: str) -> Any:
-    """The daemon judges the sign, so that a refused sample is on record too."""
+    """The daemon judges the sign, so that a refused value is on record too."""
     return typer.Option(parser=signed, metavar=unit, help=text)
 
 
@@ -105,6 +105,23 @@ def sample(
     _send(_client(path, settings, url), as_json, "sample", time=when, note=note, **values)
 
 
+def delivery(
+    path: Target = None,
+    substrate: Annotated[
+        float | None, _assayed("MG/L", "Its assayed strength. Left out: unknown.")
+    ] = None,
+    sd: Annotated[
+        float | None, _assayed("MG/L", "That assay's standard deviation. Default: 10 %.")
+    ] = None,
+    note: Note = None,
+    settings: Settings = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Declare a new tank of feed, and its strength."""
+    _send(_client(path, settings, url), as_json, "delivery", substrate=substrate, sd=sd, note=note)
+
+
 def drawn_at(text: str, now: datetime) -> datetime:
     """A time of day alone is the nearest to `now`, so 23:50 is yesterday's just after midnight."""
     text = text.strip()
@@ -151,3 +168,4 @@ def register(app: typer.Typer) -> None:
         app.command(name, help=text)(_plain_command(name))
     app.command()(ack)
     app.command()(sample)
+    app.command()(delivery)

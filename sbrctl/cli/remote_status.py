@@ -15,6 +15,8 @@ def status_lines(status: dict[str, Any]) -> Iterator[str]:
         yield f"{name}: starting; there is no reading yet."
         return
     yield f"{name}: cycle {status['cycle']}, {status['phase']}. {estimate['reason']}".rstrip()
+    if waiting_for := estimate.get("waiting_for"):  # an older daemon has no such key
+        yield waiting_for
     if status["stale"]:
         yield f"STALE: the latest tick was {status['age_s']:.0f} s ago."
     outputs, sd = estimate["setpoints"], estimate["substrate_sd"]

@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import Any
 
 from sbrctl.control.alarms import ALARMS
+from sbrctl.control.types import CycleSummary
 from sbrctl.report.selection import Selection
 from sbrctl.report.series import Stretch, runs_of, short
 from sbrctl.service.history import History
@@ -101,9 +102,14 @@ def cycle_row(cycle: Cycle) -> dict[str, Any]:
         "min_oxygen": summary.min_oxygen,
         "left": _left(cycle),
         "verdict": summary.verdict,
-        "evidence": [_labelled(name, value) for name, value in summary.evidence.items()],
+        "evidence": [_labelled(name, value) for name, value in evidence_of(summary).items()],
         "alarms": list(summary.alarms),
     }
+
+
+def evidence_of(summary: CycleSummary) -> dict[str, float]:
+    """Without the keys that have no quantity in this cycle."""
+    return {name: value for name, value in summary.evidence.items() if value is not None}
 
 
 def alarm_row(spell: AlarmSpell) -> dict[str, Any]:
@@ -138,7 +144,7 @@ def figure(value: float | None) -> str:
 
 def _left(cycle: Cycle) -> float | None:
     """The substrate when the batch was ended, mg/L, where its evidence has it."""
-    evidence = cycle.summary.evidence if cycle.summary else {}
+    evidence = evidence_of(cycle.summary) if cycle.summary else {}
     return evidence.get("assay", evidence.get("substrate"))
 
 
@@ -153,6 +159,8 @@ def _over_limit(history: History, cycle: Cycle) -> bool:
 
 
 def _labelled(name: str, value: float) -> tuple[str, str]:
+    if name.endswith("_share"):
+        return name.removesuffix("_share").replace("_", " "), f"{figure(100 * value)} %"
     ending = next((ending for ending in UNITS if name.endswith(ending)), "")
     words = name.removesuffix(ending).replace("_", " ")
     unit = UNITS.get(ending) or next(filter(None, map(QUANTITIES.get, words.split())), "")
@@ -165,7 +173,7 @@ def _in_words(record: CommandRecord) -> str:
     arguments = {}
     with suppress(ValueError):
         arguments = json.loads(record.request.lstrip("\ufeff"))
-    units = {"substrate": " mg/L", "biomass": " mg/L", "volume": " L", "alarm": ""}
+    units = {"substrate": " mg/L", "biomass": " mg/L", "sd": " mg/L", "volume": " L", "alarm": ""}
     given = [
         f"{key} {arguments[key]}{unit}"
         for key, unit in units.items()

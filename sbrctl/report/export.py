@@ -79,7 +79,7 @@ def _cycles(history: History, selection: Selection) -> Rows:
             yield (*head, *[None] * (8 + 2 * len(digest.LEARNED)))
             continue
         amounts = (done.reaction_time_h, done.volume_fed, done.volume_drawn, done.min_oxygen)
-        evidence = " ".join(f"{name}={value:.6g}" for name, value in done.evidence.items())
+        evidence = " ".join(f"{key}={value:.6g}" for key, value in digest.evidence_of(done).items())
         learned = [
             _number(getattr(done.learned.get(name), part, None))
             for name in digest.LEARNED
@@ -101,16 +101,19 @@ def _alarms(history: History, selection: Selection) -> Rows:
 def _commands(history: History, selection: Selection) -> Rows:
     yield (
         *("reactor", "cycle", "time (UTC)", "source", "command", "accepted", "answer", "note"),
-        *("drawn (UTC)", "substrate (mg/L)", "biomass (mg/L)", "request"),
+        *("drawn (UTC)", "substrate (mg/L)", "biomass (mg/L)", "request", "feed strength (mg/L)"),
     )
     reactor = _reactor_at(history)
     for record in history.commands(selection.start, selection.end):
-        assay = {record.command.quantity: record.command.value} if record.command else {}
+        assay: dict[str, float | None] = {}
+        if given := record.command:
+            # A delivery's strength must not pass for an assay of the reactor.
+            assay["feed" if given.name == "delivery" else given.quantity] = given.value
         yield (
             *(reactor(record.time), record.cycle, iso(record.time), as_text(record.source)),
             *(record.name, int(record.ok), as_text(record.reason), as_text(record.note)),
             *(_time(record.drawn), assay.get("substrate"), assay.get("biomass")),
-            as_text(record.request),
+            *(as_text(record.request), assay.get("feed")),
         )
 
 

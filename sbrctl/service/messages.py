@@ -41,6 +41,7 @@ def estimate(tick: Tick) -> dict[str, Any]:
         "cycle": decision.cycle,
         **plain(decision.estimate),
         "reason": decision.reason,
+        "waiting_for": decision.waiting_for,
         "remaining_h": plain(decision.remaining_h),
         "setpoints": {
             name: plain(getattr(decision, name))

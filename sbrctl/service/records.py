@@ -24,8 +24,8 @@ from sbrctl.control.types import (
 class Tick:
     """A reading and the decision on it. In a lockstep run, `time` is simulated.
 
-    Read back from the record, a decision has `learned` only about once a minute, and no `summary`:
-    that is on its Cycle.
+    Read back from the record, a decision has `learned` only about once a minute, no `waiting_for`,
+    and no `summary`: that is on its Cycle.
     """
 
     id: int

@@ -16,6 +16,7 @@ ARGUMENTS: dict[str, tuple[str, ...]] = {
     "stop": (),
     "ack": ("alarm", "volume"),
     "sample": ("substrate", "biomass", "sd", "age_min", "time"),
+    "delivery": ("substrate", "sd"),
 }
 COMMON = ("id", "command", "note")
 ID_LENGTH = 128
@@ -67,6 +68,9 @@ def interpret(message: dict[str, Any], moment: Moment) -> tuple[Command, float |
     _text(message, "note")
     if name == "sample":
         return _sample(message, moment)
+    if name == "delivery":
+        strength, sd = _number(message, "substrate"), _number(message, "sd")
+        return Command("delivery", value=strength, sd=sd), None
     return Command(name, _text(message, "alarm"), _number(message, "volume")), None  # type: ignore[arg-type]
 
 

@@ -10,9 +10,11 @@ from sbrctl.sim.scenario import load_scenario
 from tests.console import support
 from tests.console.support import NAME, NOTE, START
 
+EVIDENCE = {"assay": None, "spent_share": 0.975}
+
 
 def _entries(config):
-    """Two cycles and a little. The second has an alarm, a sample, and an hour's outage."""
+    """Two cycles and a little. The second has an alarm, two commands and an hour's outage."""
     scenario = load_scenario(None, {"plant.influent": 200.0})
     yield support.run_of(config, 1, 1, START)
     run, began = 1, None
@@ -28,11 +30,18 @@ def _entries(config):
         tick = replace(tick, run=run, time=tick.time + 3600 * (run - 1))
         if 50 <= since < 60:
             tick = replace(tick, decision=replace(tick.decision, alarms=("tick_overrun",)))
+        if summary := tick.decision.summary:
+            summary = replace(summary, evidence={**summary.evidence, **EVIDENCE})
+            tick = replace(tick, decision=replace(tick.decision, summary=summary))
         yield tick
+        if since == 110:
+            request = json.dumps({"command": "delivery", "substrate": 200, "sd": 15})
+            place = (1, run, tick.id, tick.time, 2, "mqtt", None, "delivery", request)
+            yield CommandRecord(*place, "", Command("delivery", value=200, sd=15), None, True, "")
         if since == 120:
             request = json.dumps({"command": "sample", "substrate": 21.5, "note": NOTE})
             sample = Command("sample", value=21.5)
-            place = (1, run, tick.id, tick.time, 2, "http 127.0.0.1", None, "sample", request)
+            place = (2, run, tick.id, tick.time, 2, "http 127.0.0.1", None, "sample", request)
             yield CommandRecord(*place, NOTE, sample, tick.time - 60, True, "Taken.")
         if tick.decision.cycle == 3 and tick.decision.phase == "fill":
             return

@@ -48,6 +48,8 @@ def test_an_operator_runs_a_cycle_from_the_console(tmp_path, monkeypatch):
         watch_a_cycle(page)
         hold_by_keyboard(page)
         enter_a_sample(page)
+        enter_a_delivery(page)
+        show_what_it_waits_for(page)
         assert errors == []
 
         daemon.terminate()
@@ -81,6 +83,7 @@ def test_an_operator_runs_a_cycle_from_the_console(tmp_path, monkeypatch):
             "ack",
             "hold",
             "sample",
+            "delivery",
             "resume",
         ]
         assert history.samples()[0].command.value == 0.25
@@ -136,6 +139,30 @@ def enter_a_sample(page):
     expect(page.locator("#log")).to_contain_text("sample, substrate 0.25 mg/L")
 
 
+def enter_a_delivery(page):
+    page.get_by_label("Strength, mg/L").fill("175,5")
+    page.get_by_role("button", name="Enter delivery").click()
+    expect(page.locator("#delivery-answer")).to_contain_text("Taken")
+    expect(page.locator("#log")).to_contain_text("delivery, substrate 175.5 mg/L")
+    expect(page.get_by_label("Strength, mg/L")).to_be_empty()
+
+
+def show_what_it_waits_for(page):
+    """A reaction passes too quickly here, so the sentence is put into the daemon's answer."""
+    sentence = "It waits for <b>the uptake</b> to fall."
+
+    def answer(route):
+        status = fetch_json(route.request.url)
+        status["estimate"]["waiting_for"] = sentence
+        route.fulfill(json=status)
+
+    page.route("**/api/status", answer)
+    expect(page.locator("#waiting-for")).to_have_text(sentence)
+    expect(page.locator("#waiting-for")).to_be_visible()
+    page.unroute("**/api/status")
+    expect(page.locator("#waiting-for")).to_be_hidden()
+
+
 def test_a_report_opens_offline(record, tmp_path):
     file = tmp_path / "week.html"
     assert sbrctl("report", record, "--days", 7, "-o", file).returncode == 0
@@ -149,7 +176,9 @@ def test_a_report_opens_offline(record, tmp_path):
         assert page.evaluate(PLOTTED, "laboratory") == 1
         assert page.title().startswith(NAME)
         expect(page.locator("#cycles tr").nth(2)).to_contain_text(summary.verdict)
-        assert page.locator("#cycles tr").nth(2).locator("b").count() == len(summary.evidence) > 0
+        numbers = [value for value in summary.evidence.values() if value is not None]
+        assert page.locator("#cycles tr").nth(2).locator("b").count() == len(numbers) > 0
+        expect(page.locator("#commands")).to_contain_text("delivery, substrate 200 mg/L, sd 15")
         expect(page.locator("#alarms")).to_contain_text("tick_overrun")
         expect(page.locator("#commands td").last).to_have_text(NOTE)
         expect(page.locator("#config")).to_contain_text("substrate_limit changed from 0.5 to 0.4")

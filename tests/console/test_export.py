@@ -11,7 +11,9 @@ from datetime import datetime
 import pytest
 
 from sbrctl.cli import main
+from sbrctl.report import digest
 from sbrctl.report.export import as_text
+from sbrctl.service import messages
 from sbrctl.service.history import History
 from tests.console.support import NAME, START
 
@@ -94,9 +96,22 @@ def test_the_other_tables_keep_users_text_as_text(record, cli, tmp_path):
     assert [row["cycle"] for row in tables["cycles"]] == ["1", "2", "3"]
     assert float(tables["cycles"][1]["influent (mg/L)"]) == pytest.approx(200, rel=0.25)
     assert [row["alarm"] for row in tables["alarms"]] == ["tick_overrun"]
-    (sample,) = tables["commands"]
+    evidence = tables["cycles"][1]["evidence"]
+    assert ("spent_share=0.975" in evidence, "assay" in evidence) == (True, False)
+    delivery, sample = tables["commands"]
+    assert (delivery["substrate (mg/L)"], delivery["feed strength (mg/L)"]) == ("", "200")
     assert sample["substrate (mg/L)"] == "21.5"
     assert sample["note"].startswith("'=HYPERLINK(\"x\");'@SUM(1)\n</script>")
+
+
+def test_null_evidence_is_stored_and_sent_but_not_shown(record):
+    with History(record.with_name("sbrctl.db")) as history:
+        cycle = history.cycle(2)
+    assert messages.cycle(cycle.ended, cycle.summary)["evidence"]["assay"] is None
+    row = digest.cycle_row(cycle)
+    assert row["left"] == cycle.summary.evidence["substrate"]
+    assert ("spent", "97.5 %") in row["evidence"]
+    assert "assay" not in dict(row["evidence"])
 
 
 @pytest.mark.parametrize("text", ["=A1", "+1", "-1", "@A1", " =A1", "\t=A1", "＝A1"])

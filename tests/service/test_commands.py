@@ -3,6 +3,7 @@
 import asyncio
 import json
 import time
+from dataclasses import replace
 from datetime import datetime
 
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from typer.testing import CliRunner
 
+from sbrctl import Command, Controller
 from sbrctl.cli import build_app
 from sbrctl.cli.remote import drawn_at
 from sbrctl.errors import UserError
@@ -35,6 +37,7 @@ MALFORMED = {
     b'{"command": "sample", "substrate": 1' + b"0" * 400 + b"}": "finite number",
     b'{"command": "sample"}': "either substrate or biomass",
     b'{"command": "sample", "substrate": 1, "time": "2031-05-17T14:30"}': "with a zone",
+    b'{"command": "delivery", "substrate": "350"}': "finite number",
     b'{"command": "hold", "note": "' + b"x" * 4096 + b'"}': "at most 4096 bytes",
 }
 
@@ -174,6 +177,37 @@ async def test_the_command_line_runs_a_reactor(lab):
         recorded = {sample.command.value: sample.ok for sample in history.samples()}
         assert recorded == {2.5: True, -3: False, 4: False}
     assert "Is `sbrctl run` running" in str((await cli("status", lab.path)).exception)
+
+
+async def test_a_delivery_is_answered_recorded_and_no_sample(lab):
+    async with lab.rig(), lab.running():
+        for arguments, code, words in (
+            (("--substrate", "350,5", "--sd", "20", "--note", "tank 2"), 0, "350.5 mg/L"),
+            ((), 0, "unknown"),
+            (("--substrate", "-3"), 2, "between 0 and"),
+            (("--substrate", "3", "--sd", "0"), 2, "above 0"),
+            (("--sd", "3"), 2, "needs the strength"),
+        ):
+            answer = await cli("delivery", lab.path, *arguments)
+            assert (answer.exit_code, words in answer.output) == (code, True), answer.output
+    with lab.history() as history:
+        records = history.commands()
+        assert history.samples() == []
+    assert [record.ok for record in records] == [True, True, False, False, False]
+    assert [record.command for record in records[:2]] == [
+        Command("delivery", value=350.5, sd=20),
+        Command("delivery"),
+    ]
+    assert records[0].note == "tank 2"
+
+
+async def test_the_status_says_what_the_verdict_waits_for(lab, monkeypatch):
+    step, sentence = Controller.step, "It waits for the [uptake] to fall."
+    monkeypatch.setattr(Controller, "step", lambda *a: replace(step(*a), waiting_for=sentence))
+    async with lab.rig(), lab.running():
+        assert sentence in (await cli("status", lab.path)).stdout.splitlines()
+        status = json.loads((await cli("status", lab.path, "--json")).stdout)
+    assert status["estimate"]["waiting_for"] == sentence
 
 
 @pytest.mark.parametrize(

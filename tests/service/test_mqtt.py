@@ -85,12 +85,15 @@ async def test_commands_are_answered_and_a_retained_one_is_ignored(lab):
             assert (large["ok"], "4096 bytes" in large["reason"]) == (False, True)
             assert (hold["id"], hold["ok"]) == (2, True)
             await daemon.reaches("hold")
+            await client.publish(topic, '{"id": 3, "command": "delivery", "substrate": 350}')
+            assert (await replies(heard, 4))[3]["ok"]
 
             for _ in range(300):
                 await client.publish(topic, "{")
-            assert any("20 commands" in reply["reason"] for reply in await replies(heard, 303))
+            assert any("20 commands" in reply["reason"] for reply in await replies(heard, 304))
         await eventually(lambda: heard["status"] == [b"online", b"offline"])
     assert json.loads(heard["measurement"][-1]).keys() >= {"time", "oxygen", "inflow"}
+    assert json.loads(heard["estimate"][-1])["waiting_for"] == ""
 
 
 async def test_remote_commands_can_be_turned_off(lab):

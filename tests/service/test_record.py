@@ -52,6 +52,7 @@ async def test_replay_is_exact_through_faults_commands_and_a_restart(lockstep):
         async with lockstep.running() as daemon:
             await eventually(lambda: daemon.live.latest.reading.time_s > 900)
             assert (await daemon.send("sample", substrate=30, age_min=2)).ok
+            assert (await daemon.send("delivery", substrate=180, sd=20)).ok
             await daemon.send("hold")
         async with lockstep.running(cycles=1) as daemon:
             await daemon.send("resume")

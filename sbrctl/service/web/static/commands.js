@@ -1,4 +1,4 @@
-// The buttons, the sample form and the alarms' acknowledgements, each with its answer.
+// The buttons, the forms and the alarms' acknowledgements, each with its answer.
 
 import { byId, clock, element, withCode } from "./page.js";
 
@@ -83,16 +83,22 @@ export function connectCommands() {
       if (await send(button, "command-answer", () => command)) byId("note").value = "";
     };
   }
-  const form = byId("sample");
+  connectForm("sample", ({ quantity, result, age }) => ({
+    [quantity.value]: number(result.value, "The result"),
+    age_min: number(age.value, "The minutes"),
+  }));
+  connectForm("delivery", ({ strength, sd }) => ({
+    ...(strength.value.trim() && { substrate: number(strength.value, "The strength") }),
+    ...(sd.value.trim() && { sd: number(sd.value, "The sd") }),
+  }));
+}
+
+// The form has the command's name for its id. `read` gives the arguments from its fields.
+function connectForm(command, read) {
+  const form = byId(command);
   form.onsubmit = async (event) => {
     event.preventDefault();
-    const { quantity, result, age, note } = form.elements;
-    const taken = await send(form.querySelector("button"), "sample-answer", () => ({
-      command: "sample",
-      [quantity.value]: number(result.value, "The result"),
-      age_min: number(age.value, "The minutes"),
-      note: note.value,
-    }));
-    if (taken) form.reset();
+    const compose = () => ({ command, ...read(form.elements), note: form.elements.note.value });
+    if (await send(form.querySelector("button"), `${command}-answer`, compose)) form.reset();
   };
 }

@@ -87,6 +87,8 @@ function showTiles(status) {
   const [end, note] = batchEnd(status);
   setText("end", end);
   setText("end-note", note);
+  setText("waiting-for", estimate.waiting_for.replaceAll("`", ""));
+  byId("waiting-for").hidden = !estimate.waiting_for;
 
   let pumps = "Pumps off";
   if (setpoints.inflow) pumps = `Feeding ${figure(setpoints.inflow)} L/h`;
