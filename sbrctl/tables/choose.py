@@ -93,7 +93,11 @@ def candidates(table: Table, quantity: Quantity, taken: list[Column]) -> tuple[i
 
     def holds_saturation(column: Column) -> bool:
         words = words_of(column.name)
-        saturation = words & _SATURATION or "air" in fold(column.name)
+        # Beside a column that names oxygen, "air" without a unit is the aeration.
+        aired = "air" in fold(column.name) and (
+            amount_units(column.name) or not any(map(is_named, free))
+        )
+        saturation = words & _SATURATION or aired
         return bool(saturation) and words <= GENERIC and quantity is OXYGEN
 
     plain = [c for c in free if is_named(c) or holds_saturation(c)]
