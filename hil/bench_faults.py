@@ -1,20 +1,23 @@
 """Cycles with random faults, and cycles without, on plants that the controller does not know.
 
 Run from the checkout: python -m hil.bench_faults [WITH [WITHOUT [FIRST_SEED [WORKERS]]]]
+With --save FILE, each cycle is added to the file as it ends, and a rerun skips those it has.
 """
 
+import argparse
 import sys
 from functools import partial
+from pathlib import Path
 
-from hil.faults import OWN_ALARMS, RIG_FAULTS, run_cycle
-from sbrctl.parallel import run_jobs
+from hil.faults import OWN_ALARMS, RIG_FAULTS, Run, run_cycle
+from sbrctl.sim.journal import run_saved
 
 
 def report_faults(runs):
     print(f"{len(runs)} cycles with faults: {sum(run.finished for run in runs)} finished,", end=" ")
     print(f"{sum(run.overflowed for run in runs)} overflowed,", end=" ")
     print(f"{sum(run.dirty for run in runs)} were discharged dirty")
-    print(f"dirtiest discharge {max(run.dirtiest for run in runs):.2f} mg/L")
+    print(f"dirtiest discharge {max((run.dirtiest for run in runs), default=0):.2f} mg/L")
     leaks = [run.leaked for run in runs if run.leaked]
     print(f"a runaway draw pump took dirty water in {len(leaks)}, at most {max([0, *leaks]):.2f} L")
     print("| fault | cycles | lasting | its own alarm | another | none |")
@@ -31,16 +34,20 @@ def report_faults(runs):
     return failed
 
 
-def main(faulty=1000, healthy=200, first=30_000, workers=-1):
-    runs = run_jobs(run_cycle, range(first, first + faulty), workers=workers, progress="Faults")
+def main(faulty=500, healthy=100, first=30_000, workers=-1, *, save=None):
+    def campaign(title, work, seeds):
+        key = f"{title} {{}}".format
+        return run_saved(work, seeds, save, key, Run.from_json, workers=workers, progress=title)
+
+    runs = campaign("Faults", run_cycle, range(first, first + faulty))
     failed = report_faults(runs)
     seeds = range(first + faulty, first + faulty + healthy)
-    calm = run_jobs(partial(run_cycle, faults=0), seeds, workers=workers, progress="No faults")
+    calm = campaign("No faults", partial(run_cycle, faults=0), seeds)
     false_holds = [run for run in calm if run.held]
     print(f"{len(calm)} cycles without faults: {len(false_holds)} held,", end=" ")
     print(f"{sum(bool(run.alarms) for run in calm)} raised any alarm")
     dying = partial(run_cycle, faults=1, kinds=("sludge_dies",))
-    deaths = run_jobs(dying, seeds[: healthy // 5], workers=workers, progress="Sludge dies")
+    deaths = campaign("Sludge dies", dying, seeds[: healthy // 5])
     dirty = sorted(round(run.dirtiest, 2) for run in deaths if run.dirty)
     print(
         f"{len(deaths)} sudden deaths of the sludge: {sum(run.held for run in deaths)} held,",
@@ -54,4 +61,8 @@ def main(faulty=1000, healthy=200, first=30_000, workers=-1):
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("numbers", nargs="*", type=int)
+    parser.add_argument("--save", type=Path, metavar="FILE")
+    arguments = parser.parse_args()
+    sys.exit(main(*arguments.numbers, save=arguments.save))

@@ -1,4 +1,4 @@
-"""One cycle with random faults, and an operator who looks in now and then."""
+"""One cycle with random faults on a realistic sludge, and an operator who looks in now and then."""
 
 import random
 from collections import Counter
@@ -7,12 +7,10 @@ from dataclasses import dataclass, field
 from sbrctl import Command, Phase
 from sbrctl.config import pilot_config
 from sbrctl.control.alarms import ALARMS, AlarmClass
+from sbrctl.sim.campaign import Trial
 from sbrctl.sim.ideal import optimal_hours
-from sbrctl.sim.loop import ClosedLoop
-from sbrctl.sim.population import draw_plant
 from sbrctl.sim.scenario import Fault
 
-ROWS = ("haldane",) * 12 + ("aiba", "piecewise", "drift") * 2 + ("strong",)
 VISIT_EVERY_S = 1800
 GIVE_UP_S = 4 * 3600  # of holding
 LASTING_S = 900
@@ -55,6 +53,10 @@ class Run:
     dirty: bool = False
     leaked: float = 0.0  # L of dirty water that a runaway draw pump took
 
+    @classmethod
+    def from_json(cls, fields):
+        return cls(**fields | {"shown_s": Counter(fields["shown_s"])})
+
     def lasting(self):
         pumps = ("feed", "draw")
         return [
@@ -64,11 +66,11 @@ class Run:
         ]
 
 
-def run_cycle(seed, faults=None, kinds=RIG_FAULTS):
+def run_cycle(seed, faults=None, kinds=RIG_FAULTS, row="nine"):
     """`faults` is how many; by default one, or in a quarter of the cycles two."""
-    draw, config = random.Random(f"faults {seed}"), pilot_config()
-    run = Run(seed, draw.choice(ROWS))
-    loop = ClosedLoop(config, draw_plant(config, run.row, seed))
+    draw, run = random.Random(f"faults {seed}"), Run(seed, row)
+    loop = Trial(pilot_config(), row, "adaptive", seed).loop()
+    config = loop.config
     plant, limit, sample_s = loop.plant, config.cycle.substrate_limit, config.control.sample_s
     count = draw.choice((1, 1, 1, 2)) if faults is None else faults
     planned = [_plan(draw, kind, loop) for kind in draw.sample(kinds, count)]
@@ -104,7 +106,7 @@ def _plan(draw, kind, loop):
     batch = (plant.influent, config.reactor.volume_max, config.cycle.substrate_limit)
     spans_h = {
         Phase.IDLE: config.cycle.idle_min / 60,
-        Phase.FILL: 0.8 * optimal_hours(plant, *batch),
+        Phase.FILL: 0.8 * optimal_hours(plant, *batch, floor=config.control.oxygen_floor),
         Phase.REACT: 0.7,
         Phase.SETTLE: config.cycle.settle_min / 60,
         Phase.DRAW: 0.03,

@@ -16,6 +16,7 @@ from sbrctl.config import Config, load_config, parse_overrides, pilot_config
 from sbrctl.config.edit import update_config
 from sbrctl.config.template import template
 from sbrctl.errors import UserError
+from sbrctl.sim.scenario import Scenario, load_scenario
 
 LOOPBACK = "127.0.0.1"
 
@@ -34,7 +35,12 @@ def demo(
     influent: Annotated[
         float, typer.Option(min=0, max=1e5, help="Its true strength, mg/L; the config says 175.")
     ] = 400.0,
-    seed: Annotated[int, typer.Option(min=0, help="For the probe's noise.")] = 0,
+    effects: Annotated[
+        str, typer.Option(metavar="NAMES", help='What the sludge and the rig add, or "none".')
+    ] = "all nine",
+    seed: Annotated[
+        int, typer.Option(min=0, help="For the probe's noise and the effects' values.")
+    ] = 0,
     keep: Annotated[
         Path | None,
         typer.Option(metavar="FOLDER", help="Keep the config and the record, for `report`."),
@@ -46,26 +52,26 @@ def demo(
 
     overrides = parse_overrides(settings or [])
     pilot_config(overrides)
+    truths = {"seed": seed, "plant.influent": influent, "plant.effects": effects}
+    scenario = load_scenario(None, truths)
     if keep is not None and any((keep / name).exists() for name in ("demo.toml", "sbrctl.db")):
         raise UserError(f"--keep {keep}: it holds an earlier record. Name another folder.")
     with ExitStack() as stack:
         folder = keep or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sbrctl-")))
         folder.mkdir(parents=True, exist_ok=True)
         stack.enter_context(logging_to_stderr(logging.CRITICAL))
-        asyncio.run(_run(folder / "demo.toml", overrides, cycles, speed, influent, seed))
+        asyncio.run(_run(folder / "demo.toml", overrides, cycles, speed, scenario))
     if keep is not None:
         console().print(f"Next: sbrctl report {keep / 'demo.toml'}", soft_wrap=True)
 
 
 async def _run(
-    path: Path, overrides: dict[str, Any], cycles: int, speed: float, influent: float, seed: int
+    path: Path, overrides: dict[str, Any], cycles: int, speed: float, scenario: Scenario
 ) -> None:
     from sbrctl.cli.demo_view import Spectator
     from sbrctl.service.daemon import Daemon
-    from sbrctl.sim.scenario import load_scenario
     from sbrctl.sim.server import serve_plant
 
-    scenario = load_scenario(None, {"seed": seed, "plant.influent": influent})
     async with (
         serve_plant(pilot_config(overrides), scenario, lockstep=True, speed=speed) as rig,
         _broker() as broker_port,

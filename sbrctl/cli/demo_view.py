@@ -58,7 +58,8 @@ class Spectator:
         limit = self._config.cycle.substrate_limit
         for number, result in settled.items():
             same_batch = (result.start, result.influent, result.volume, limit)
-            at_once, best = optimal_hours(*same_batch, at_once=True), optimal_hours(*same_batch)
+            at_once = optimal_hours(*same_batch, at_once=True)
+            best = optimal_hours(*same_batch, floor=self._config.control.oxygen_floor)
             hours, strategy = result.reaction_time_h, self._config.control.strategy
             table = Table(f"Cycle {number}: the same batch, simulated", box=None)
             table.add_column("hours until clean", justify="right")
@@ -80,9 +81,11 @@ class Spectator:
         self._say(
             f"A simulated {config.reactor.volume_max:g} L reactor. The controller was told that "
             f"the wastewater has {config.influent.substrate:g} mg/L of toxin;\nit has "
-            f"{self._plant.influent:g}. The controller sees only oxygen and pump flow. "
-            "Ctrl-C ends it.\n"
+            f"{self._plant.influent:g}. The controller sees only oxygen, temperature and pump "
+            "flow. Ctrl-C ends it.\n"
         )
+        if effects := self._plant.truth.effects:
+            self._say(f"Nor was it told of these effects:\n  {', '.join(effects)}\n")
         self._say(f"  Console  {url_of(config)}/")
         self._say(f"  Metrics  {url_of(config)}/metrics")
         topics = f"{topic_root(config.reactor.name)}/#"

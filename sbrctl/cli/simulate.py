@@ -45,7 +45,9 @@ def simulate(
         list[str] | None,
         typer.Option("--true", metavar="KEY=VALUE", help="A value the controller is not told."),
     ] = None,
-    seed: Annotated[int | None, typer.Option(min=0, help="For the probe's noise.")] = None,
+    seed: Annotated[
+        int | None, typer.Option(min=0, help="For the probe's noise and the effects' values.")
+    ] = None,
     plot: PlotPath = None,
     as_json: AsJson = False,
 ) -> None:

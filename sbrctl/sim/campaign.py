@@ -69,7 +69,9 @@ class Outcome:
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> Self:
-        values = {k: tuple(v) if isinstance(v, list) else v for k, v in fields.items()}
+        values = dict(fields)
+        for name in ("alarms", "ratios", "remaining_errors"):
+            values[name] = tuple(values[name])
         if values["ratio"] is None:
             values["ratio"] = math.nan if values["dirty"] else math.inf
         return cls(**values)

@@ -213,7 +213,7 @@ class Plant:
     def _stable_step_s(self) -> float:
         """Short enough for the fastest of aeration, the substrate's tail and oxygen starvation."""
         ko, oxygen = self.ko, self.oxygen
-        growth = self.mu_star if self.stirred or not self._pools else 0.0
+        growth = self.mu_star if self.stirred else 0.0
         uptake = (growth / self.yield_oxygen + self.endogenous) * self.biomass * self.warmth
         starving = uptake * ko / (ko + oxygen / 2) ** 2 if ko else 0.0
         # The pools' uptake is fixed for a step, so one step must not empty the water.

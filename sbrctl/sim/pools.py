@@ -73,7 +73,8 @@ class Nitrifiers(Pool):
             return 0.0
         most = self.rate * vessel.biomass * vessel.warmth / (1 + vessel.substrate / self.inhibition)
         most *= vessel.oxygen / (NITRIFIER_OXYGEN_HALF + vessel.oxygen)
-        oxidised = _saturating(self.ammonium, vessel.volume, most * hours, AMMONIUM_HALF)
+        present = self.ammonium - fed * self.feed / 2  # on average over the step
+        oxidised = _saturating(present, vessel.volume, most * hours, AMMONIUM_HALF)
         self.ammonium -= oxidised
         return OXYGEN_PER_NITROGEN * oxidised
 
@@ -134,10 +135,10 @@ class OtherCarbon(Pool):
         toxin_demand = fed * vessel.influent * vessel.oxygen_per_toxin
         freed = -self.slow * expm1(-HYDROLYSIS_RATE * vessel.warmth * vessel.stirred * hours)
         self.slow += self.slow_share * toxin_demand - freed
-        self.ready += self.share * toxin_demand + freed
+        arriving = self.share * toxin_demand + freed  # there for half of the step, on average
         most = self.rate * vessel.oxygen_per_toxin * _peak_rate(vessel)
-        eaten = _saturating(self.ready, vessel.volume, most * hours, CARBON_HALF)
-        self.ready -= eaten
+        eaten = _saturating(self.ready + arriving / 2, vessel.volume, most * hours, CARBON_HALF)
+        self.ready += arriving - eaten
         return eaten
 
     def draw(self, water: float, sludge: float) -> None:

@@ -132,8 +132,9 @@ class Truth(Section):
     @classmethod
     def _names_or_groups(cls, value: Any) -> tuple[str, ...]:
         names = value.strip("[] ").split(",") if isinstance(value, str) else value
-        if not isinstance(names, list | tuple) or not all(isinstance(n, str) for n in names):
-            raise ValueError('write names, such as ["lag", "storage"] or "all nine"')
+        listed = isinstance(names, list | tuple) and all(isinstance(n, str) for n in names)
+        if not listed or value == "":
+            raise ValueError('write names, such as ["lag", "storage"], "all nine" or "none"')
         return named_effects(name for name in names if name.strip())
 
     @field_validator("activity", mode="before")
