@@ -2,10 +2,11 @@
 
 Both fit the same seven unknowns. lmfit is given sbrctl's own regression as its start, for
 nothing, and is timed with several solver settings: the fastest that reaches the same residual
-counts. Run from the checkout: python -m hil.bench_fit_speed
+counts. Run from the checkout: python -m hil.bench_fit_speed [LOGS]
 """
 
 import statistics
+import sys
 import time
 
 import lmfit
@@ -20,12 +21,19 @@ TIMES, BIOMASS, FIRST = np.arange(7200) / 3600, 3000.0, 90.0
 SOLVERS = [(method, tolerance) for method in ("LSODA", "RK45") for tolerance in (1e-4, 1e-6, 1e-8)]
 SAME_RESIDUAL = 1.001
 ROUNDS = 5
+SEVEN_UNKNOWNS = {"uptake_lag_s": 0, "storage_share": 0, "dose_time_s": 0}
 
 
-def with_sbrctl(oxygen, intervals=False):
+def with_sbrctl(oxygen, intervals=False, fixed=SEVEN_UNKNOWNS):
     log = OxygenLog(TIMES, oxygen, BIOMASS)
     fit = fit_oxygen(
-        log, sim.YIELD, sim.YIELD_OXYGEN, sim.KLA, saturation=sim.SATURATION, intervals=intervals
+        log,
+        sim.YIELD,
+        sim.YIELD_OXYGEN,
+        sim.KLA,
+        saturation=sim.SATURATION,
+        intervals=intervals,
+        fixed=fixed,
     )
     return fit.residual
 
@@ -73,12 +81,13 @@ def timed(work, *arguments):
     return time.process_time() - started, result
 
 
-def main():
+def main(logs=5):
     ratios = []
-    print("seed  sbrctl s  with intervals  lmfit s  its solver    residual ratio  speed ratio")
-    for seed in range(5):
+    print("seed  sbrctl s  trying terms  with intervals  lmfit s  its solver    residual  speed")
+    for seed in range(int(logs)):
         oxygen = sim.oxygen_log(sim.haldane(**sim.PILOT), TIMES, FIRST, BIOMASS, seed=100 + seed)
-        whole, residual = timed(with_sbrctl, oxygen, True)
+        whole, residual = timed(with_sbrctl, oxygen, True, None)
+        trying, _ = timed(with_sbrctl, oxygen, False, None)
         start = regression_start(oxygen)
         runs = [(*timed(with_lmfit, oxygen, start, *solver), solver) for solver in SOLVERS]
         _, _, solver = min(run for run in runs if run[1] < SAME_RESIDUAL * residual)
@@ -90,8 +99,8 @@ def main():
         (ours, residual), (theirs, their_residual) = map(min, zip(*rounds, strict=True))
         ratios.append(theirs / ours)
         print(
-            f"{seed:4}  {ours:8.3f}  {whole:14.2f}  {theirs:7.2f}  {solver[0]:5} {solver[1]:.0e}"
-            f"   {residual / their_residual:14.5f}  {ratios[-1]:11.1f}"
+            f"{seed:4}  {ours:8.3f}  {trying:12.2f}  {whole:14.2f}  {theirs:7.2f}  {solver[0]:5} "
+            f"{solver[1]:.0e}   {residual / their_residual:8.5f}  {ratios[-1]:5.1f}"
         )
         if residual > SAME_RESIDUAL * their_residual:
             raise SystemExit("sbrctl's residual is worse.")
@@ -101,4 +110,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:2])

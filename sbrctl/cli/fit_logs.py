@@ -153,7 +153,7 @@ def start_at_dose(record: Record) -> None:
         waited = (record.time_s[first] - record.time_s[0]) / 60
         record.notes.append(
             f"Left out the first {waited:.1f} min, in which the oxygen rests. The dose's time "
-            "is then a guess, and so is the probe's lag."
+            "is then a guess, and so are the lags."
         )
         record.keep(slice(first, None))
 

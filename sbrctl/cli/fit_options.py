@@ -23,7 +23,7 @@ Law = Annotated[
 ]
 Fixed = Annotated[
     list[str] | None,
-    typer.Option("--fix", metavar="NAME=VALUE", help="Hold a parameter of the law. Repeatable."),
+    typer.Option("--fix", metavar="NAME=VALUE", help="Hold a parameter. Repeatable."),
 ]
 Growth = Annotated[bool, typer.Option("--growth", help="The biomass grows. Default: constant.")]
 
@@ -108,6 +108,7 @@ class Output:
         settings = {
             k: float(f"{v:.6g}") if isinstance(v, float) else v for k, v in settings.items()
         }
+        notes = notes + fit.notes
         result = fit.as_dict() | {"notes": notes}
         if not self.as_json:
             _print(fit, notes)
@@ -136,9 +137,11 @@ with_output = expand_flags(
 
 
 def _unit(name: str) -> str:
-    if name.startswith(("mu", "kla", "endogenous")):
+    if name.startswith(("mu", "kla", "endogenous", "storage_rate")):
         return "1/h"
-    return "s" if name.endswith("_s") else "mg/L"
+    if name == "storage_share":
+        return ""
+    return "s" if name.rstrip("_0123456789").endswith("_s") else "mg/L"
 
 
 def _interval(estimate: Estimate) -> str:

@@ -21,7 +21,7 @@ from sbrctl.cli.fit_options import (
 from sbrctl.cli.read import with_hints
 from sbrctl.config import Config, parse_overrides, with_overrides
 from sbrctl.errors import UserError
-from sbrctl.identification import OxygenLog, Search, fit_oxygen
+from sbrctl.identification import Fit, OxygenLog, Search, fit_oxygen
 from sbrctl.identification.checks import require_positive
 from sbrctl.tables import Hints
 
@@ -129,11 +129,19 @@ def oxygen(
     keys = {"kla": "aeration", "oxygen_saturation": "aeration", "endogenous": "kinetics"}
     keys |= {"yield_substrate": "kinetics", "yield_oxygen": "kinetics"}
     updates = {f"{section}.{key}": values[key] for key, section in keys.items()}
-    strength = fit.parameters.get("influent")
-    updates["influent.substrate"] = strength.value if strength and strength.bounded else influent
+    updates["influent.substrate"] = _strength(fit) or influent
     notes = [f"{record.label}: {note}" for record in records for note in record.notes]
     updates = {key: value for key, value in updates.items() if value is not None}
     output.finish(fit, notes, ("Time (h)", "Oxygen (mg/L)"), updates)
+
+
+def _strength(fit: Fit) -> Number:
+    """The feed's fitted strength, if it is known well enough to write."""
+    found = fit.parameters.get("influent")
+    if found is None or found.low is None:
+        return None
+    # An uncertain share of storage scales the strength and the law alike: they go in together.
+    return found.value if found.bounded or "storage_share" in fit.parameters else None
 
 
 def _constants(

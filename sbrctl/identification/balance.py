@@ -26,14 +26,23 @@ def _relax(start: Value, supply: Value, loss: Value, step: Value) -> tuple[Value
 def advance(
     state: Values, step: Value, dilution: Value, law: GrowthLaw, values: Values, grows: bool
 ) -> Values:
-    """One step of biomass and substrate, and of oxygen and its reading if `state` has them."""
+    """One step of biomass and substrate, and of the other states that `state` has.
+
+    Those are `oxygen` and its `reading`; `pace`, the growth rate that a lagging sludge has
+    reached; and `storage`, the oxygen demand that it has put by, in mg/L.
+    """
     limited = "oxygen" in state and values["ko"] > 0
 
     def over(span: Value, at: Values) -> Values:
         """From `state`, with the coefficients that hold at `at`."""
         breathing = oxygen_limitation(at["oxygen"], values["ko"]) if limited else 1
         present = ca.fabs(at["substrate"]) + _TINY
-        affinity = law.rate(present) / present * breathing * at["biomass"]
+        rate, new = law.rate(present), {}
+        if "pace" in state:
+            # Uptake rises toward its kinetic value with a lag, and falls with it at once.
+            haste = 3600 / (values["uptake_lag_s"] + _TINY)
+            new["pace"], rate = _relax(ca.fmin(state["pace"], rate), rate * haste, haste, span)
+        affinity = rate / present * breathing * at["biomass"]
         loss = affinity / values["yield_substrate"] + dilution
         substrate, mean = _relax(state["substrate"], dilution * values["influent"], loss, span)
         # Growth is taken from what was consumed, so no mass is lost where the tail is sharp.
@@ -41,9 +50,14 @@ def advance(
         change = -dilution * at["biomass"]
         if grows:
             change += growth - values["decay"] * at["biomass"]
-        new = {"substrate": substrate, "biomass": state["biomass"] + change * span}
+        new |= {"substrate": substrate, "biomass": state["biomass"] + change * span}
         if "oxygen" in state:
             uptake = growth / values["yield_oxygen"]
+            if "storage" in state:
+                stored = values["storage_share"] * uptake
+                burning = values["storage_rate"] * breathing
+                new["storage"], pool = _relax(state["storage"], stored, burning + dilution, span)
+                uptake += burning * pool - stored
             uptake += values["endogenous"] * at["biomass"] * breathing
             supply = (
                 values["kla"] * values["oxygen_saturation"] + dilution * values["influent_oxygen"]

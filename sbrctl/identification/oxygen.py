@@ -2,20 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sbrctl.identification.checks import paired, require_points, require_positive
-from sbrctl.identification.kinetics import Kinetics, Solved, advise, compare_laws, complete
-from sbrctl.identification.problem import Data, Problem, Symbols, Unknown
+from sbrctl.identification.kinetics import advise, compare_laws, complete
+from sbrctl.identification.oxygen_model import Log, OxygenModel
+from sbrctl.identification.problem import Unknown
 from sbrctl.identification.rebuild import Rebuilt, binned, rebuild
 from sbrctl.identification.result import Fit, FitError, Floats
 from sbrctl.identification.search import Search
-from sbrctl.identification.solve import best_solution, require_explained, summary, with_intervals
-from sbrctl.identification.trajectory import Feed, Trajectory, refined
+from sbrctl.identification.selection import Fits, choose_terms
+from sbrctl.identification.solve import settled, summary, with_intervals
+from sbrctl.identification.terms import FIXABLE, STORAGE, sludge_terms
+from sbrctl.identification.trajectory import Feed
 
-_STEPS = 600
 _LEAST_ROWS = 10
 _LONG_H = 4
 _STARVED = 0.5
@@ -36,16 +39,6 @@ class OxygenLog:
     volume: ArrayLike | None = None
     initial_substrate: float | None = None
     label: str = ""
-
-
-@dataclass(frozen=True)
-class _Log:
-    given: OxygenLog
-    label: str
-    suffix: str
-    time: Floats
-    oxygen: Floats
-    feed: Feed | None
 
 
 def fit_oxygen(
@@ -72,6 +65,10 @@ def fit_oxygen(
 
     Only the resting level, O_sat − b X/kLa, shows in a log: with neither `saturation` nor
     `endogenous`, b is taken as 0 and that level is reported as `resting_oxygen`.
+
+    A lag in uptake, storage, and a dose that is not at the first row are fitted where the logs
+    show them. `fixed` holds them too, and 0 leaves one out. The yields give the substrate's whole
+    oxygen demand, with the share that is stored.
     """
     require_positive(yield_substrate=yield_substrate, yield_oxygen=yield_oxygen, kla=kla)
     require_positive(saturation=saturation)
@@ -92,8 +89,8 @@ def fit_oxygen(
             log.time,
             log.oxygen,
             log.feed,
-            known | guess | {"oxygen_saturation": guess[levels], "biomass": log.given.biomass},
-            log.given.initial_substrate,
+            known | guess | {"oxygen_saturation": guess[levels], "biomass": log.biomass},
+            log.initial_substrate,
             influent,
         )
         for log in series
@@ -103,46 +100,29 @@ def fit_oxygen(
     rate = rate if rate > 0 else max(float(curve.rate.max()) for curve in rebuilt)
     _add_nuisances(series, rebuilt, top, influent, probe_lag_s, guess, extra)
 
-    def trajectory(symbols: Symbols, kinetics: Kinetics, log: _Log, output: str) -> Trajectory:
-        values = symbols.values | {"oxygen_saturation": symbols.values[levels]}
-        start = values[f"initial_oxygen{log.suffix}"]
-        initial = {"substrate": values[f"initial_substrate{log.suffix}"], "oxygen": start}
-        initial |= {"biomass": log.given.biomass, "reading": start}
-        curve = kinetics.growth(values)
-        return Trajectory(
-            symbols, curve, values, initial, output, log.time, _STEPS, growth, log.feed
-        )
-
-    def symbols_of(kinetics: Kinetics) -> Symbols:
-        return Symbols(kinetics.unknowns() + extra, known | guess | fixed, kinetics.derive)
-
-    def solve(name: str, how: Search) -> Solved:
-        kinetics = Kinetics(name, top, rate, fixed)
-        symbols = symbols_of(kinetics)
-        data = [
-            Data(log.label, log.time, log.oxygen, trajectory(symbols, kinetics, log, "reading"))
-            for log in series
-        ]
-        problem = Problem(symbols, data)
-        starts, how = kinetics.starts([s for curve in rebuilt for s in curve.starts(name)], how)
-        best = best_solution(problem, [guess | start for start in starts], how)
-        require_explained(problem, best, "Give one aerated reaction, from the moment of feeding.")
-        return problem, refined(problem, best)
-
-    law, (problem, best), scores = compare_laws(solve, law, search or Search(), compare)
+    held, candidates = sludge_terms(
+        [log.suffix for log in series if not log.feed],
+        [log.suffix for log in series if log.feed],
+        {name: value for name, value in fixed.items() if name in FIXABLE},
+    )
+    of_law = {name: value for name, value in fixed.items() if name not in FIXABLE}
+    model = OxygenModel(series, rebuilt, known, guess, extra, levels, growth, top, rate, of_law)
+    fits = Fits(model, held)
+    chosen = choose_terms(fits, candidates, law, compare)
+    law, (problem, best), scores = compare_laws(
+        partial(fits.solve, chosen.terms), law, search or Search(), compare
+    )
+    if chosen.terms:
+        best = settled(problem, problem.polish(best.z))  # the trials stop early
     if not intervals:
-        return complete(summary(problem, best), law, scores, fixed)
+        return chosen.explain(complete(summary(problem, best), law, scores, fixed))
     fit, profiler = with_intervals(problem, best)
     if (peak := fit.parameters.get("mu_star")) and peak.low is None and peak.high is None:
         raise FitError(
             "The fit does not converge on a rate: any would do as well. The log does not look "
             "like one aerated reaction; give the rows from the dose until the oxygen recovers."
         )
-    kinetics = Kinetics(law, top, rate, fixed)
-    paths = [
-        trajectory(symbols_of(kinetics), kinetics, log, "substrate").line(profiler.best.z)[1][:, 0]
-        for log in series
-    ]
+    paths = model.substrate(law, held + chosen.terms, profiler.best.z)
     advise(complete(fit, law, scores, fixed), max(float(path.max()) for path in paths))
     for log, path in zip(series, paths, strict=True):
         fit.warnings += _cautions(log, path, ko)
@@ -151,12 +131,17 @@ def fit_oxygen(
             f"The probe's lag comes out at {lag:.0f} s, slower than a sound probe. Check that the "
             "log starts at the dose, that its time is in the right unit, and the kLa."
         )
+    if (share := fit.parameters.get(STORAGE)) and not share.bounded:
+        fit.warnings.append(
+            "The log hardly tells how much is stored, and the rate and the amount of substrate "
+            "depend on that. Record until the oxygen is level again, or give the amount."
+        )
     if not growth and profiler.length > 3 and max(log.time[-1] for log in series) > _LONG_H:
         fit.warnings.append("Over so many hours the biomass changes: try the fit with growth.")
-    return fit
+    return chosen.explain(fit)
 
 
-def _checked(log: OxygenLog, number: int, count: int) -> _Log:
+def _checked(log: OxygenLog, number: int, count: int) -> Log:
     label = log.label or (f"log {number}" if count > 1 else "the log")
     require_positive(biomass=log.biomass)
     require_positive(True, initial_substrate=log.initial_substrate)
@@ -176,11 +161,12 @@ def _checked(log: OxygenLog, number: int, count: int) -> _Log:
                 "The volume must be above 0 and never fall: give fill and reaction only."
             )
         feed = Feed(when - time[0], volume) if volume[-1] > volume[0] * (1 + 1e-6) else None
-    return _Log(log, label, f"_{number}" * (count > 1), time - time[0], oxygen, feed)
+    suffix = f"_{number}" * (count > 1)
+    return Log(label, suffix, time - time[0], oxygen, feed, log.biomass, log.initial_substrate)
 
 
 def _baseline(
-    series: list[_Log], kla: float, saturation: float | None, endogenous: float | None, level: str
+    series: list[Log], kla: float, saturation: float | None, endogenous: float | None, level: str
 ) -> tuple[dict[str, float], list[Unknown]]:
     """Saturation and endogenous uptake, of which one at most can be fitted."""
     log = max(series, key=lambda log: binned(log.oxygen).max())
@@ -189,7 +175,7 @@ def _baseline(
     rests = np.ptp(tail) < 0.02 * np.ptp(coarse) and tail.mean() > coarse.min() + np.ptp(coarse) / 2
     rest = max(float(tail.mean() if rests else coarse.max()), 0.1)
     dilution = log.feed.volume[0] / log.feed.volume[-1] if log.feed and rests else 1.0
-    per_rate = log.given.biomass * dilution / kla
+    per_rate = log.biomass * dilution / kla
     if saturation is None:
         value = rest + (endogenous or 0.0) * per_rate
         unknown = Unknown.positive(level, value * 0.9, value * 1.2, 3)
@@ -207,7 +193,7 @@ def _baseline(
 
 
 def _add_nuisances(
-    series: list[_Log],
+    series: list[Log],
     rebuilt: list[Rebuilt],
     top: float,
     influent: float | None,
@@ -224,8 +210,8 @@ def _add_nuisances(
         extra.append(Unknown.positive("influent", strength / 1.5, strength * 1.5, 30))
     for log, curve in zip(series, rebuilt, strict=True):
         name, start = f"initial_substrate{log.suffix}", float(curve.substrate[0])
-        guess[name] = start if log.given.initial_substrate is None else log.given.initial_substrate
-        if log.given.initial_substrate is None:
+        guess[name] = start if log.initial_substrate is None else log.initial_substrate
+        if log.initial_substrate is None:
             box = (0, top / 4) if log.feed else (start / 1.3, start * 1.3 + 1e-6)
             extra.append(Unknown(name, box, (0, np.inf), top))
         name, start = f"initial_oxygen{log.suffix}", float(log.oxygen[0])
@@ -233,7 +219,7 @@ def _add_nuisances(
         extra.append(Unknown(name, (max(start - 0.2, 0), max(start, 0) + 0.2), (0, np.inf), 5.0))
 
 
-def _cautions(log: _Log, substrate: Floats, ko: float) -> list[str]:
+def _cautions(log: Log, substrate: Floats, ko: float) -> list[str]:
     cautions = []
     if (least := binned(log.oxygen).min()) < _STARVED:
         cautions.append(

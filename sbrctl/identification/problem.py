@@ -40,6 +40,9 @@ class Unknown:
             return value / self.scale
         return math.log(min(max(value, self.limits[0]), self.limits[1]))
 
+    def value(self, coordinate: float) -> float:
+        return math.exp(coordinate) if self.scale is None else coordinate * self.scale
+
 
 class Symbols:
     """The unknowns as CasADi symbols, and every named value as an expression in them."""
@@ -129,6 +132,10 @@ class Problem:
     def coordinates(self, values: Mapping[str, float]) -> Floats:
         z = [unknown.coordinate(values[unknown.name]) for unknown in self.unknowns]
         return np.clip(z, self.lower, self.upper)
+
+    def start_at(self, z: Floats) -> dict[str, float]:
+        """The inverse of `coordinates`, to start a related problem from."""
+        return {unknown.name: unknown.value(c) for unknown, c in zip(self.unknowns, z, strict=True)}
 
     def box(self) -> Floats:
         return np.array([[unknown.coordinate(v) for v in unknown.box] for unknown in self.unknowns])

@@ -89,6 +89,7 @@ class Fit:
     regression: Regression | None = None
     curves: list[Curve] = field(default_factory=list, repr=False)
     profiles: dict[str, Profile] = field(default_factory=dict, repr=False)
+    notes: list[str] = field(default_factory=list)
 
     @property
     def values(self) -> dict[str, float]:

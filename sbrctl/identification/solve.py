@@ -18,7 +18,10 @@ _RESTARTS = 5
 
 
 def best_solution(
-    problem: Problem, starts: Sequence[Mapping[str, float]], search: Search
+    problem: Problem,
+    starts: Sequence[Mapping[str, float]],
+    search: Search,
+    tolerance: float | None = None,
 ) -> Solution:
     require_points(problem.points, len(problem.unknowns))
     names = [unknown.name for unknown in problem.unknowns]
@@ -28,7 +31,7 @@ def best_solution(
     points = [problem.coordinates({**start, **search.start}) for start in starts]
     ends: list[Solution] = []
     for point in sorted(points, key=problem.cost)[:_MOST_LOCAL_STARTS] if points[1:] else points:
-        ends.append(problem.polish(point))
+        ends.append(problem.polish(point, tolerance))
         if ends[-1].converged and _only_noise_left(problem, ends[-1]):
             break
     if search.method != "local":

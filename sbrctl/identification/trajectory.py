@@ -9,10 +9,12 @@ from scipy import sparse
 
 from sbrctl.identification.balance import advance
 from sbrctl.identification.problem import Problem, Solution, Symbols, Values, call
+from sbrctl.identification.profiles import correlation_length
 from sbrctl.identification.result import Floats
 from sbrctl.identification.solve import settled
-from sbrctl.model.growth import GrowthLaw
+from sbrctl.model.growth import GrowthLaw, Value
 
+MOST_DELAY_S = 120.0
 _TINY = 1e-10
 _MOST_FEED_CHANGES = 4000
 _FINEST = 8
@@ -104,6 +106,50 @@ class Trajectory:
         return _Grid(self.time, self.grid.steps * factor, self.feed)
 
 
+class Delayed(Trajectory):
+    """A batch that is dosed `delay_s` after the log's first row: before it, if negative."""
+
+    def __init__(
+        self,
+        symbols: Symbols,
+        law: GrowthLaw,
+        values: Values,
+        initial: Values,
+        output: str,
+        time: Floats,
+        steps: int,
+        grows: bool,
+        delay_s: Value,
+    ) -> None:
+        span = np.array([0, time[-1] + MOST_DELAY_S / 3600])
+        super().__init__(symbols, law, values, initial, output, span, steps, grows)
+        delay = ca.SX(delay_s) / 3600
+        row = ca.densify(ca.vertcat(delay, ca.gradient(delay, symbols.z)))
+        self._delay, self._logged = ca.Function("delay", [symbols.z], [row]), time
+
+    def line(self, z: Floats) -> tuple[Floats, Floats]:
+        time = np.linspace(0, self._logged[-1], self.grid.steps + 1)
+        return time, self._at(time, z)
+
+    def at_data(self, z: Floats) -> Floats:
+        return self._at(self._logged, z)
+
+    def predict(self, z: Floats, grid: "_Grid | None" = None) -> Floats:
+        grid = grid or self.grid
+        since = self._logged - call(self._delay, z)[0][0, 0]
+        return np.interp(since, grid.knots, self._plain(z, grid.inputs)[:, 0])
+
+    def _at(self, time: Floats, z: Floats) -> Floats:
+        (knots, rows), delay = super().line(z), call(self._delay, z)[0][0]
+        since = time - delay[0]
+        left = (np.searchsorted(knots, since) - 1).clip(0, len(knots) - 2)
+        # Until the dose, everything stays as it starts.
+        slopes = (np.diff(rows, axis=0) / np.diff(knots)[:, None])[left] * (since > 0)[:, None]
+        found = rows[left] + slopes * (since - knots[left])[:, None]
+        found[:, 1:] -= np.outer(slopes[:, 0], delay[1:])
+        return found
+
+
 class _Grid:
     """Even steps, cut again where the feed changes and, if they are few, at the data."""
 
@@ -135,7 +181,8 @@ def refined(problem: Problem, best: Solution) -> Solution:
         for model in models
     )
     # Within this it moves no parameter by more than half a standard error, at the very worst.
-    allowed = best.cost * min(0.25 / problem.points, 1e-3) + 1e-300
+    length = correlation_length(problem.residuals(best.z))
+    allowed = best.cost * min(0.25 * length / problem.points, 1e-3) + 1e-300
     if error <= allowed:
         return best
     for model in models:

@@ -46,6 +46,38 @@ def oxygen_log(rate, times, first, biomass, lag_s=20.0, noise=0.02, seed=0):
     return path.y[2] + np.random.default_rng(seed).normal(0, noise, len(times))
 
 
+def sludge_log(rate, times, first, biomass, lag_s, share, burn, noise=0.02, seed=0, **more):
+    """The same for a sludge whose uptake lags, and which stores `share` of the oxygen demand.
+
+    `more` has the probe's `probe_s`; and for a fed cycle `volume`, the litres at each time,
+    `influent`, and the `pool` that is left from the cycle before.
+    """
+    volume = more.get("volume", np.ones(len(times)))
+    flows, pool = np.gradient(volume, times), more.get("pool", 0.0)
+
+    def change(time, state):
+        substrate, oxygen, reading, pace, stored = state
+        litres = np.interp(time, times, volume)
+        dilution, sludge = np.interp(time, times, flows) / litres, biomass * volume[0] / litres
+        kinetic = rate(max(substrate, 0))
+        growth = min(pace, kinetic) * sludge
+        uptake = (1 - share) * growth / YIELD_OXYGEN + burn * stored + ENDOGENOUS * sludge
+        return [
+            dilution * (more.get("influent", 0) - substrate) - growth / YIELD,
+            KLA * (SATURATION - oxygen) - uptake - dilution * oxygen,
+            (oxygen - reading) * 3600 / more.get("probe_s", 20),
+            (kinetic - pace) * 3600 / (lag_s if kinetic > pace else 1),
+            share * growth / YIELD_OXYGEN - (burn + dilution) * stored,
+        ]
+
+    rest = SATURATION - (ENDOGENOUS * biomass + burn * pool) / KLA
+    state = [first, rest, rest, 0, pool]
+    path = solve_ivp(
+        change, (0, times[-1]), state, "LSODA", times, rtol=1e-7, atol=1e-9, max_step=0.02
+    )
+    return path.y[2] + np.random.default_rng(seed).normal(0, noise, len(times))
+
+
 def noisy_batch(seed):
     """Times, assays, biomass and the truth, for a random sludge: 16 assays with 1 % of S0 noise."""
     random = np.random.default_rng(seed)

@@ -7,15 +7,18 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+from sbrctl.cli import fit_oxygen as oxygen_command
 from sbrctl.cli import main
 from sbrctl.config import load_config, pilot_config
 from sbrctl.config.template import template
+from sbrctl.identification import Estimate, Fit
 from sbrctl.service import schema
 from sbrctl.service.recorder import Recorder
 from sbrctl.service.records import Run, Tick
 from sbrctl.sim.ideal import optimal_hours
 from sbrctl.sim.loop import ClosedLoop, run_cycles
 from sbrctl.sim.scenario import load_scenario
+from tests.identification import simulated as sim
 from tests.support import ROOT, sbrctl
 
 BATCH = [ROOT / "examples" / "data" / "chlorophenol_189.csv", "--biomass", 2000, "--yield", 0.28]
@@ -90,6 +93,44 @@ def test_an_export_reads_back_and_fits_like_the_database(run, config, database, 
     ]
     stored, exported = ({k: e["value"] for k, e in fit["parameters"].items()} for fit in fits)
     assert exported == pytest.approx(stored, rel=0.01)
+
+
+def test_update_keeps_the_stored_share_in_the_demand(run, config, tmp_path):
+    """A fed cycle that starts with the pool of the one before, and is aerated on after its end."""
+    hours = np.arange(0, 4, 30 / 3600)
+    volume = np.interp(hours, [0, 0.1, 1.1], [3, 3, 7])
+    cycle = {"volume": volume, "influent": 260, "pool": 5}
+    oxygen = sim.sludge_log(sim.haldane(**sim.PILOT), hours, 0, 6300, 80, 0.3, 1.2, 0.01, **cycle)
+    np.savetxt(
+        log := tmp_path / "cycle.csv",
+        np.column_stack([hours, oxygen, volume]),
+        delimiter=",",
+        header="time (h),DO (mg/L),volume (L)",
+        comments="",
+    )
+    given = ["--yield", sim.YIELD, "--yield-oxygen", sim.YIELD_OXYGEN, "--kla", sim.KLA]
+    given += ["--biomass", 6300, "--saturation", sim.SATURATION, "--set", "kinetics.ko=1e-6"]
+    given += ["--probe-lag", 20, "--initial-substrate", 0, "--fix", "uptake_lag_s=80"]
+    fit = run("fit", "oxygen", log, *given, "--update", config, "--json")
+    assert fit["parameters"]["storage_share"]["value"] == pytest.approx(0.3, rel=0.1)
+    written = load_config(config)
+    kinetics = written.kinetics
+    assert (kinetics.yield_substrate, kinetics.yield_oxygen) == (sim.YIELD, sim.YIELD_OXYGEN)
+    assert written.influent.substrate == pytest.approx(260, rel=0.03)
+    assert kinetics.endogenous == pytest.approx(sim.ENDOGENOUS, rel=0.03)
+    assert kinetics.law_parameters() == pytest.approx(sim.PILOT, rel=0.1)
+
+
+@pytest.mark.parametrize(("stores", "written"), [(True, 300), (False, 175)])
+def test_update_writes_a_strength_that_storage_leaves_open(
+    run, config, database, monkeypatch, stores, written
+):
+    found = {name: Estimate(value) for name, value in sim.PILOT.items()}
+    found |= {"influent": Estimate(300, 250)} | ({"storage_share": Estimate(0.4)} if stores else {})
+    fit = Fit(found, 0.02, 1.0, 2000, None, law="haldane")
+    monkeypatch.setattr(oxygen_command, "fit_oxygen", lambda *_, **__: fit)
+    run("fit", "oxygen", database, "--update", config)
+    assert load_config(config).influent.substrate == written
 
 
 def test_a_cycle_that_is_not_stored(run, database):
