@@ -55,7 +55,10 @@ class Control(Section):
     )
     sample_s: float = Field(5.0, ge=0.05, le=60, description="Seconds between samples.")
     oxygen_floor: float = Field(
-        0.0, ge=0, description="Cut the feed back to keep oxygen above this, mg/L. 0 is off."
+        0.0,
+        ge=0,
+        examples=[2.0],
+        description="Cut the feed back to keep oxygen above this, mg/L. 0 is off.",
     )
     probe_lag_s: float = Field(
         20.0, gt=0, le=300, description="The oxygen probe's time constant, seconds."

@@ -21,7 +21,7 @@ class Batch(Memory):
         self.drawn = 0.0
         self.min_oxygen: float | None = None
         self.verdict = ""
-        self.evidence: dict[str, float] = {}
+        self.evidence: dict[str, float | None] = {}
         self.alarms: list[str] = []
 
     def account(self, interval: Interval, phase: str) -> None:
@@ -43,7 +43,10 @@ class Batch(Memory):
 
     def judge(self, verdict: Verdict, time_s: float) -> None:
         self.verdict = verdict.reason
-        self.evidence = {name: float(value) for name, value in verdict.evidence.items()}
+        self.evidence = {
+            name: None if value is None else float(value)
+            for name, value in verdict.evidence.items()
+        }
         self.settled_s, self.fed_since_verdict = time_s, 0.0
 
     def summary(

@@ -40,7 +40,7 @@ def carry_out(command: Command, state: State) -> Reply:
         case "sample":
             return _sample(command, state)
         case "delivery":
-            return _delivery(command)
+            return _delivery(command, state)
     return Reply(False, f"There is no command {command.name!r}.")
 
 
@@ -148,13 +148,19 @@ def _refuse_sample(command: Command, state: State) -> str | None:
     return None
 
 
-def _delivery(command: Command) -> Reply:
+def _delivery(command: Command, state: State) -> Reply:
     if refusal := _refuse_delivery(command):
         return Reply(False, refusal)
+    now_s, limit = state.seen.time_s or 0.0, state.config.cycle.substrate_limit
     if command.value is None:
+        state.estimators.declare(now_s, 0.0, 0.0)
         return Reply(True, "Taken: a new tank of feed, of unknown strength.")
-    sd = DELIVERY_SD_SHARE * command.value if command.sd is None else command.sd
-    return Reply(True, f"Taken: a new tank of feed, of {command.value:g} mg/L (sd {sd:g}).")
+    sd = DELIVERY_SD_SHARE * max(command.value, limit) if command.sd is None else command.sd
+    state.estimators.declare(now_s, command.value, sd)
+    said = f"Taken: a new tank of feed, of {command.value:g} mg/L (sd {sd:g})."
+    if (strategy := state.config.control.strategy) != "adaptive":
+        said += f' Strategy "{strategy}" does not feed by it: set influent.substrate too.'
+    return Reply(True, said)
 
 
 def _refuse_delivery(command: Command) -> str | None:

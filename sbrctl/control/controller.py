@@ -54,6 +54,7 @@ class Controller:
             heartbeat=not state.alarms.tripped,
             reason=self._reason(phase),
             remaining_h=state.strategy.remaining_h(now) if reacting else None,
+            waiting_for=self._waiting_for() if phase == Phase.REACT else "",
             learned=state.estimators.learned(),
             shadows=state.estimators.shadows(volume),
             summary=summary,
@@ -129,7 +130,7 @@ class Controller:
             return phase, None
         strategy, learned = state.config.control.strategy, state.estimators.learned()
         summary = state.batch.summary(cycle, strategy, now.interval.time_s, learned)
-        state.caution.remember(summary.evidence, state.laboratory.dirty_s is not None)
+        state.trust.remember(summary.evidence, state.laboratory.dirty_s is not None)
         state.begin_cycle()
         return phase, summary
 
@@ -142,6 +143,11 @@ class Controller:
         if state.seen.probe.doubtful or state.estimators.catching_up:
             return None
         return state.strategy.verdict(now)
+
+    def _waiting_for(self) -> str:
+        if self._state.laboratory.disputed:
+            return "Waiting for a clean laboratory sample."
+        return self._state.strategy.waiting_for()
 
     def _reason(self, phase: Phase) -> str:
         if phase == Phase.STOPPED:

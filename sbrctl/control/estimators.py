@@ -15,7 +15,15 @@ from sbrctl.estimation.late import LateSamples
 from sbrctl.estimation.registry import make_observer
 
 BANK = "bank"
-LEARNED = ("influent", "peak_uptake", "s_star", "kla", "oxygen_saturation", "endogenous_uptake")
+LEARNED = (
+    "influent",
+    "peak_uptake",
+    "s_star",
+    "kla",
+    "oxygen_saturation",
+    "endogenous_uptake",
+    "probe_lag_s",
+)
 ADRIFT = 1.0  # mg/L between the estimated and the measured oxygen
 ADRIFT_S = 600.0
 
@@ -27,6 +35,8 @@ class Estimators:
         self._observers: dict[str, LateSamples] = {}
         self._fresh: dict[str, dict[str, Any]] = {}
         self._adrift = Lasting(ADRIFT_S)
+        self._learned: dict[str, Learned] = {}
+        self._learned_from: object = None
         # Set when the leader had to start again from the config, which describes a clean reactor.
         self.amnesic = False
         adaptive = control.strategy == "adaptive"
@@ -94,13 +104,18 @@ class Estimators:
             if observer.oldest_s is not None and assay.time_s >= observer.oldest_s:
                 observer.assay(assay)
 
+    def declare(self, time_s: float, strength: float, sd: float) -> None:
+        """A new tank of feed. An `sd` of 0 means that its strength is unknown."""
+        if BANK in self._observers:
+            self._observers[BANK].assay(Assay(time_s, "influent", strength, sd))
+
     def learned(self) -> dict[str, Learned]:
         if (bank := self.bank) is None:
             return {}
-        learned = {name: Learned(*bank.reported(name)) for name in LEARNED}
-        lag_h, lag_sd_h = bank.reported("probe_lag_h")
-        learned["probe_lag_s"] = Learned(3600 * lag_h, 3600 * lag_sd_h)
-        return learned
+        if self._learned_from is not bank.report:
+            self._learned = {name: Learned(*bank.report[name]) for name in LEARNED}
+            self._learned_from = bank.report
+        return dict(self._learned)
 
     def shadows(self, volume: float) -> dict[str, Estimate]:
         beliefs = {name: self._observers[name].belief() for name in self._shadows}

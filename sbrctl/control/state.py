@@ -6,10 +6,11 @@ from sbrctl.config import Config
 from sbrctl.control.alarms import ALARMS
 from sbrctl.control.annunciator import Annunciator
 from sbrctl.control.batch import Batch
-from sbrctl.control.caution import Caution
+from sbrctl.control.ending.trust import Trust
 from sbrctl.control.estimators import Estimators
 from sbrctl.control.laboratory import Laboratory
 from sbrctl.control.memory import Memory
+from sbrctl.control.migration import FORMAT, upgraded
 from sbrctl.control.sequencer import Sequencer
 from sbrctl.control.strategies.adaptive import Adaptive
 from sbrctl.control.strategies.base import Strategy
@@ -21,14 +22,12 @@ from sbrctl.control.types import Phase
 from sbrctl.control.validation import Validator
 from sbrctl.errors import UserError
 
-FORMAT = 1
-
 
 class State:
     def __init__(self, config: Config) -> None:
         self.config = config
         self.estimators = self.make_estimators()
-        self.caution = Caution(config.cycle.strict_end)
+        self.trust = Trust(config.cycle.strict_end)
         self.begin_cycle()
         self.seen = Validator(config)
         self.alarms = Annunciator()
@@ -46,7 +45,7 @@ class State:
         if bank is None:
             return Optimal(config)
         return (Adaptive if config.control.strategy == "adaptive" else Witnessed)(
-            config, bank, self.caution
+            config, bank, self.trust
         )
 
     def begin_cycle(self) -> None:
@@ -60,7 +59,7 @@ class State:
             "alarms": self.alarms,
             "sequencer": self.sequencer,
             "batch": self.batch,
-            "caution": self.caution,
+            "trust": self.trust,
             "laboratory": self.laboratory,
         }
 
@@ -78,6 +77,7 @@ class State:
                     f"The checkpoint has format {snapshot['format']}, and this sbrctl reads up to "
                     f"{FORMAT}. Upgrade sbrctl."
                 )
+            snapshot = upgraded(snapshot, self.config)
             for name, part in self._parts().items():
                 part.restore(snapshot[name])
             Phase(self.sequencer.stage), Phase(self.sequencer.phase)

@@ -49,7 +49,15 @@ class Validator(Memory):
             inflow = min(inflow, 2 * volume / hours)
             outflow = min(outflow, max(0.0, inflow + (volume - self.volume.count) / hours))
         interval = Interval(
-            reading.time_s, hours, volume, inflow, outflow, aerated, oxygen, new_batch
+            reading.time_s,
+            hours,
+            volume,
+            inflow,
+            outflow,
+            aerated,
+            oxygen,
+            new_batch,
+            reading.temperature,
         )
         return interval, causes
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from sbrctl.estimation.interface import Interval
 
-WIDTH = 8  # the fields of an Interval
+WIDTH = 9  # the fields of an Interval
 
 
 @dataclass(slots=True)
@@ -25,12 +25,20 @@ class Stretch:
         return len(self.rows) // WIDTH
 
     def __getitem__(self, index: int) -> Interval:
-        time_s, hours, volume, inflow, outflow, aerated, oxygen, new_batch = self.rows[
+        time_s, hours, volume, inflow, outflow, aerated, oxygen, new_batch, degrees = self.rows[
             index * WIDTH : (index + 1) * WIDTH
         ]
-        reading = None if math.isnan(oxygen) else oxygen
+        reading, temperature = (None if math.isnan(each) else each for each in (oxygen, degrees))
         return Interval(
-            time_s, hours, volume, inflow, outflow, bool(aerated), reading, bool(new_batch)
+            time_s,
+            hours,
+            volume,
+            inflow,
+            outflow,
+            bool(aerated),
+            reading,
+            bool(new_batch),
+            temperature,
         )
 
     def append(self, interval: Interval) -> None:
@@ -44,6 +52,7 @@ class Stretch:
                 interval.aerated,
                 math.nan if interval.oxygen is None else interval.oxygen,
                 interval.new_batch,
+                math.nan if interval.temperature is None else interval.temperature,
             )
         )
 
@@ -66,7 +75,8 @@ def condense(stretches: Sequence[Stretch], skip: int, most: int) -> list[list[An
     the start of a batch, or the start or stop of a pump.
     """
     rows = np.concatenate([np.array(stretch.rows) for stretch in stretches])
-    time_s, hours, volume, inflow, outflow, aerated, oxygen, new = rows.reshape(-1, WIDTH)[skip:].T
+    columns = rows.reshape(-1, WIDTH)[skip:].T
+    time_s, hours, volume, inflow, outflow, aerated, oxygen, new, degrees = columns
     first = (np.arange(hours.size) % math.ceil(hours.size / most) == 0) | (new > 0)
     for mode in (aerated, inflow > 0, outflow > 0):
         first[1:] |= mode[1:] != mode[:-1]
@@ -80,5 +90,5 @@ def condense(stretches: Sequence[Stretch], skip: int, most: int) -> list[list[An
     joined = [time_s[ends], length, volume[starts], fed, drawn, aerated[starts], oxygen[ends]]
     return [
         [None if math.isnan(value) else value for value in row]
-        for row in np.column_stack([*joined, new[starts]]).tolist()
+        for row in np.column_stack([*joined, new[starts], degrees[ends]]).tolist()
     ]

@@ -24,10 +24,13 @@ class Interval:
 
 @dataclass(frozen=True, slots=True)
 class Assay:
-    """A laboratory value in mg/L, drawn at `time_s`."""
+    """A laboratory value in mg/L, drawn at `time_s`.
+
+    "influent", which only the bank takes, is of a new tank. An `sd` of 0 then means no value.
+    """
 
     time_s: float
-    quantity: Quantity
+    quantity: Quantity | Literal["influent"]
     value: float
     sd: float
 

@@ -213,7 +213,10 @@ class Plant:
     def _stable_step_s(self) -> float:
         """Short enough for the fastest of aeration, the substrate's tail and oxygen starvation."""
         ko, oxygen = self.ko, self.oxygen
-        growth = self.mu_star if self.stirred else 0.0
+        dose = self.inflow_setpoint * LONGEST_STEP_S / 3600 * self.next_influent() / self.volume
+        highest = (self.substrate + dose) / self.s_star
+        share = min(1.0, 2 * self.curve(highest)) if highest < 1 and not self.faults else 1.0
+        growth = share * self.mu_star * self.stirred
         uptake = (growth / self.yield_oxygen + self.endogenous) * self.biomass * self.warmth
         starving = uptake * ko / (ko + oxygen / 2) ** 2 if ko else 0.0
         # The pools' uptake is fixed for a step, so one step must not empty the water.

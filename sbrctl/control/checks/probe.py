@@ -7,6 +7,7 @@ from sbrctl.control.checks.lasting import Lasting
 from sbrctl.control.checks.signal import Collapse, Frozen, InAir, Spikes
 from sbrctl.control.memory import Memory
 from sbrctl.control.types import Condition, Reading
+from sbrctl.estimation.bank.samples import SLOWEST_METER_S
 
 SENTINEL = 99.0  # no water holds this much oxygen, of either sign
 ZERO = 0.005
@@ -43,9 +44,14 @@ class ProbeChecks(Memory):
             if self.zero.bad_s or self.frozen.raised:
                 self.in_air.trace = []
             self.zero.update(aerated and oxygen <= ZERO, seconds)
+            # A meter that refreshes slowly repeats itself, and a repeat is not a new reading.
+            repeated = oxygen == self.frozen.value and self.frozen.repeated_s < SLOWEST_METER_S
             self.frozen.update(oxygen, seconds, aerated)
-            self.in_air.update(reading.time_s, oxygen, aerated)
-            oxygen = self.spikes.screen(reading.time_s, oxygen, dilution)
+            if not repeated:
+                self.in_air.update(reading.time_s, oxygen, aerated)
+                oxygen = self.spikes.screen(reading.time_s, oxygen, dilution)
+            elif self.spikes.withheld:
+                oxygen = None
         if oxygen is not None and not self.zero.raised:
             self.collapse.update(oxygen, seconds, aerated)
 

@@ -27,7 +27,7 @@ class Verdict:
     """Why a batch is clean, in words and in numbers."""
 
     reason: str
-    evidence: Mapping[str, float]
+    evidence: Mapping[str, float | None]
 
 
 class Strategy(Memory, ABC):
@@ -52,6 +52,10 @@ class Strategy(Memory, ABC):
 
     def remaining_h(self, now: Situation) -> float | None:
         return None
+
+    def waiting_for(self) -> str:
+        """What the verdict still lacks, as a sentence."""
+        return ""
 
     def react_limit_h(self) -> float:
         return self._config.cycle.react_limit_h

@@ -1,20 +1,23 @@
 """The optimal law on an observer with no spread of its own, which cannot end a batch alone."""
 
 from sbrctl.config import Config
-from sbrctl.control.caution import Caution
-from sbrctl.control.evidence import Evidence
+from sbrctl.control.ending.trust import Trust
+from sbrctl.control.ending.verdict import Ending
 from sbrctl.control.strategies.base import Situation, Verdict
 from sbrctl.control.strategies.optimal import Optimal
 from sbrctl.estimation.bank.observer import Bank
 
 
 class Witnessed(Optimal):
-    def __init__(self, config: Config, bank: Bank, caution: Caution) -> None:
+    def __init__(self, config: Config, bank: Bank, trust: Trust) -> None:
         super().__init__(config)
-        self.evidence = Evidence(config, bank, caution)
+        self.ending = Ending(config, bank, trust)
 
     def follow(self, now: Situation, causes: set[str]) -> None:
-        self.evidence.follow(now, causes)
+        self.ending.follow(now, causes)
 
     def verdict(self, now: Situation) -> Verdict | None:
-        return self.evidence.verdict()
+        return self.ending.verdict()
+
+    def waiting_for(self) -> str:
+        return self.ending.waiting_for

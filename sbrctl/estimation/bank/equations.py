@@ -1,74 +1,45 @@
-"""One filter of the bank: its state, its model, and its step.
+"""One filter's model of the reactor, over one step.
 
-Oxygen shows substrate only through the oxygen that it demands. So substrate is counted here as
-if the configured yields were right, and SCALE, which only an assay can teach, turns it into mg/L.
+Each pool is stepped as a first-order decay at its rate in mid-step, which is stable however fast
+the sludge is. `on` is casadi for expressions, or numpy for numbers.
 """
 
-from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import casadi as ca
-
+from sbrctl.estimation.bank.states import MOVING, X
 from sbrctl.model.growth import Value
-from sbrctl.model.sbr import oxygen_limitation
 
-
-class X(IntEnum):
-    """The state. From INFLUENT on, entries are natural logarithms."""
-
-    SUBSTRATE = 0
-    OXYGEN = 1
-    PROBE = 2  # the lagged reading
-    SATURATION = 3
-    INFLUENT = 4
-    PEAK_UPTAKE = 5  # of substrate by the whole vessel, μ* X V / Y, mg/h
-    S_STAR = 6
-    STARVATION = 7  # how steeply growth falls below S*
-    INHIBITION = 8  # and above
-    KLA = 9
-    ENDOGENOUS = 10  # b X V, mg/h
-    LAG = 11  # hours
-    SCALE = 12
-    SLUDGE = 13  # X V, mg
-
-
-SIZE = len(X)
-MOVING = 3  # the entries that `transition` moves; the rest are parameters
-WITH_THE_SLUDGE = (X.PEAK_UPTAKE, X.ENDOGENOUS, X.SLUDGE)
 CORNER = 0.1  # the width, in S/S*, over which a kinked law turns
+# Nitrification is halved at these, in mg/L of oxygen demand and of oxygen (ASM1: 4.3 and 0.4).
+AMMONIUM_HALF, NITRIFIER_OXYGEN_HALF = 3.0, 0.5
+METABOLITE_HALF, OTHER_HALF = 3.0, 2.0  # mg/L
+SLOW_OTHER = 0.4  # slowly degraded demand in the feed, for each unit of the readily degraded
+SLIGHT = 1e-5  # keeps a rate of 0 from dividing by it
+GUST_H = 5 / 60
+UNEXPLAINED_H = RECOVERY_H = 4.0
 
-# Random walks, as a standard deviation after one hour.
-DRIFT = {
-    X.SATURATION: 0.01,
-    X.INFLUENT: 0.005,
-    X.PEAK_UPTAKE: 0.01,
-    X.S_STAR: 0.02,
-    X.STARVATION: 0.01,
-    X.INHIBITION: 0.05,
-    X.KLA: 0.01,
-    X.ENDOGENOUS: 0.005,
-}
-SLUDGE_DRIFT = 0.005
 # White errors of the model, as shares of each rate, after one hour.
-FEED_ERROR = 0.003
-UPTAKE_ERROR = 0.003
+FEED_ERROR = 0.001
+UPTAKE_ERROR = 0.002
+NITRIFICATION_ERROR = 0.2  # wide, or a filter that runs out of ammonium too soon blames all else
 DILUTION_ERROR = 0.005
-OXYGEN_NOISE = 0.02
-OUTLIER = 3.0  # standard deviations, beyond which a reading's pull stops growing
-SETTLED = 0.3  # the logarithm of a settled filter's variance over the reading's, at most
-UNEARNED = 0.7  # the share of that which does not count in its weight
+OXYGEN_NOISE = 0.02  # mg/L
+UNEXPLAINED_DRIFT = 1.5  # of the whole uptake in an hour, for each unit of roughness
 
 
 class Given(NamedTuple):
-    """What a step is told. The last five are the config's."""
+    """What a step is told. The last six are the config's."""
 
     hours: Value
-    volume: Value
+    volume: Value  # in mid-step
     inflow: Value
     outflow: Value
-    reading: Value
-    has_reading: Value
-    reading_variance: Value
+    reading_age: Value  # as a share of the step
+    roughness: Value  # the standard deviation of kLa's gusts, as a share
+    rate_factor: Value  # the temperature's, on every biological rate
+    kla_factor: Value
+    saturation_factor: Value
+    full_volume: Value
     oxygen_demand: Value  # Y / Yxo
     yield_substrate: Value
     decay: Value
@@ -76,101 +47,156 @@ class Given(NamedTuple):
     influent_oxygen: Value
 
 
-def relative_growth(x: Value, starvation: Value, inhibition: Value, kinked: Value) -> Value:
-    """μ/μ* at x = S/S*, for numbers or expressions.
+class Rates(NamedTuple):
+    """During a step, in the whole vessel. Each is in mg/h, unless it says otherwise."""
+
+    degraded: Value  # toxin
+    sorbed: Value
+    peak: Value  # degraded at S*
+    clearance: Value  # degraded for each mg/L of toxin, once the sludge is ready, L/h
+    transfer: Value  # kLa V, L/h
+    nitrifying: Value  # oxygen, as it would be with no toxin
+    background: Value  # oxygen for all but the toxin, its metabolite and the nitrifiers
+    uptake: Value  # all oxygen
+
+
+def growth_per_substrate(
+    x: Value, starvation: Value, inhibition: Value, kinked: Value, on: Any
+) -> Value:
+    """μ/μ* divided by x = S/S*.
 
     Smooth, with equal sides, it is Haldane's law. Kinked, with starvation 1, it is close to the
     piecewise law.
     """
-    rounded = ((1 - x) ** 2 + CORNER**2) ** 0.5
+    rounded = on.sqrt((1 - x) ** 2 + CORNER**2)
     below, above = (rounded + 1 - x) / 2, (rounded - 1 + x) / 2
-    size = (x * x + 1e-12) ** 0.5
-    kink = starvation * below + size * inhibition * above * (1 + inhibition * above)
+    kink = starvation * below + x * inhibition * above * (1 + inhibition * above)
     smooth = (starvation * below + inhibition * above) / rounded * (1 - x) ** 2
-    return x / (size + kinked * kink + (1 - kinked) * smooth)
+    return 1 / (x + kinked * kink + (1 - kinked) * smooth)
 
 
-def uptake(state: Value, kinked: Value, substrate: Value, oxygen: Value, ko: Value) -> Value:
-    """Substrate degraded in the whole vessel, mg/h."""
-    shape = (ca.exp(state[X.STARVATION]), ca.exp(state[X.INHIBITION]), kinked)
-    growth = relative_growth(substrate * ca.exp(-state[X.S_STAR]), *shape)
-    return ca.exp(state[X.PEAK_UPTAKE]) * growth * oxygen_limitation(oxygen, ko)
+def stepped(x: Value, kinked: Value, given: Given, on: Any) -> tuple[list[Value], Rates]:
+    """The moving entries after a step, and the rates during it."""
+    hours, volume, warm, exp = given.hours, given.volume, given.rate_factor, on.exp
+    dilution, oxygen = given.inflow / volume, x[X.OXYGEN]
 
+    def mean_kept(rate: Value) -> Value:
+        return -on.expm1(-rate * hours - SLIGHT) / (rate * hours + SLIGHT)
 
-def transition(state: Value, kinked: Value, given: Given) -> Value:
-    """Substrate, oxygen and the probe after a step: the midpoint rule, and an exact lag."""
+    def pool(amount: Value, source: Value, rate: Value) -> tuple[Value, Value]:
+        """At the step's end, and its mean over the step."""
+        kept, change = mean_kept(rate), (source - rate * amount) * hours
+        return amount + change * kept, amount + change * (1 - kept) / (rate * hours + SLIGHT)
 
-    def change(substrate: Value, oxygen: Value, volume: Value) -> tuple[Value, Value]:
-        degraded = uptake(state, kinked, substrate, oxygen, given.ko)
-        resting = ca.exp(state[X.ENDOGENOUS]) * oxygen_limitation(oxygen, given.ko)
-        brought = given.inflow * (given.influent_oxygen - oxygen)
-        return (
-            (given.inflow * (ca.exp(state[X.INFLUENT]) - substrate) - degraded) / volume,
-            (brought - given.oxygen_demand * degraded - resting) / volume
-            + ca.exp(state[X.KLA]) * (state[X.SATURATION] - oxygen),
-        )
+    s_star, sides = exp(x[X.S_STAR]), (exp(x[X.STARVATION]), exp(x[X.INHIBITION]))
+    peak = warm * exp(x[X.PEAK_UPTAKE])
+    first_order = peak / (s_star + x[X.METABOLITE_HARM] * x[X.METABOLITE])
 
-    substrate, oxygen, half = state[X.SUBSTRATE], state[X.OXYGEN], given.hours / 2
-    early = change(substrate, oxygen, given.volume)
-    midway = given.volume + half * (given.inflow - given.outflow)
-    slope = change(substrate + half * early[0], oxygen + half * early[1], midway)
-    lag = ca.exp(state[X.LAG])
-    caught_up = -ca.expm1(-given.hours / lag)
-    probe = state[X.PROBE] + caught_up * (oxygen - state[X.PROBE])
-    return ca.vertcat(
-        substrate + given.hours * slope[0],
-        oxygen + given.hours * slope[1],
-        probe + slope[1] * (given.hours - lag * caught_up),
+    def clearance(substrate: Value) -> Value:
+        return first_order * growth_per_substrate(substrate / s_star, *sides, kinked, on)
+
+    def readiness(ready: Value, possible: Value) -> Value:
+        slight = 1e-4 * first_order * s_star
+        return on.fmin(1, (ready + slight) / (possible + slight))
+
+    # Uptake rises toward its kinetic value with a lag, and falls with it at once.
+    substrate, influent = x[X.SUBSTRATE], exp(x[X.INFLUENT])
+    sorption_rate = exp(x[X.SORPTION_RATE])
+    sorbing = sorption_rate * x[X.SORBING] / volume
+    source, leaving = dilution * influent + sorbing * x[X.SORBED], dilution + sorbing
+    early = clearance(substrate)
+    early *= readiness(x[X.READY], early * substrate) * oxygen / (given.ko + oxygen) / volume
+    midway = (substrate + source * hours / 2) / (1 + (leaving + early) * hours / 2)
+    cleared, quickening = clearance(midway), exp(-x[X.UPTAKE_LAG])
+    possible = cleared * midway
+    ready, mean_ready = pool(x[X.READY], quickening * possible, quickening)
+    eating = cleared * readiness(mean_ready, possible) / volume
+
+    nitrifier_breathing = oxygen / (NITRIFIER_OXYGEN_HALF + oxygen)
+    unhindered = warm * exp(x[X.NITRIFICATION]) * nitrifier_breathing
+    unhindered /= volume * (AMMONIUM_HALF + x[X.AMMONIUM])
+    nitrifying = unhindered / (1 + midway * exp(-x[X.NITRIFIER_TOLERANCE]))
+    ammonium, mean_ammonium = pool(
+        x[X.AMMONIUM], dilution * exp(x[X.FEED_AMMONIUM]), dilution + nitrifying
     )
+    nitrified = nitrifying * mean_ammonium
 
+    other_rate = warm * exp(x[X.OTHER_UPTAKE]) / (OTHER_HALF + x[X.OTHER]) / volume
+    stored_rate = warm * exp(x[X.STORED_RATE])
+    other_fed = dilution * influent * given.oxygen_demand * x[X.OTHER_SHARE]
+    other, mean_other = pool(x[X.OTHER], other_fed, dilution + other_rate)
+    resting = warm * exp(x[X.ENDOGENOUS]) + stored_rate * x[X.STORED] + x[X.UNEXPLAINED]
+    background = resting / volume + other_rate * mean_other
+    finishing = peak * exp(x[X.METABOLITE_RATE]) / (METABOLITE_HALF + x[X.METABOLITE]) / volume
+    expected = eating * pool(substrate, source, leaving + eating)[1]
+    metabolite, mean_metabolite = pool(x[X.METABOLITE], expected, dilution + finishing)
+    later = given.oxygen_demand * x[X.METABOLITE_SHARE] * finishing * mean_metabolite
+    direct = given.oxygen_demand * (1 - x[X.STORED_SHARE] - x[X.METABOLITE_SHARE])
 
-def process_noise(state: Value, degraded: Value, given: Given) -> Value:
-    """The covariance that an hour adds."""
-    noise = ca.SX(SIZE, SIZE)
-    for index, sd in DRIFT.items():
-        noise[index, index] = sd**2
-    for row in WITH_THE_SLUDGE:
-        for column in WITH_THE_SLUDGE:
-            noise[row, column] += SLUDGE_DRIFT**2
-    dilution, misjudged = given.inflow / given.volume, UPTAKE_ERROR * degraded / given.volume
-    noise[0, 0] = (FEED_ERROR * dilution * ca.exp(state[X.INFLUENT])) ** 2 + misjudged**2
-    noise[0, 1] = noise[1, 0] = given.oxygen_demand * misjudged**2
-    noise[1, 1] = (
-        (given.oxygen_demand * misjudged) ** 2
-        + (DILUTION_ERROR * dilution * state[X.SATURATION]) ** 2
-        + OXYGEN_NOISE**2
+    # Uptake slows as oxygen runs out. That is stiff, so it is solved for at the step's end.
+    kla = exp(x[X.KLA] + x[X.KLA_EXPONENT] * on.log(volume / given.full_volume))
+    kla *= given.kla_factor * (1 + x[X.GUST])
+    supply = kla * given.saturation_factor * x[X.SATURATION] + dilution * given.influent_oxygen
+    reach = hours * mean_kept(kla + dilution)
+    spare = oxygen + reach * (supply - nitrified - (kla + dilution) * oxygen)
+    half = (spare - given.ko - reach * (background + later + direct * expected)) / 2
+    left = half + on.sqrt(half**2 + given.ko * on.fmax(spare, 1e-6))
+    breathing = left / (given.ko + left)
+
+    substrate, mean_substrate = pool(substrate, source, leaving + eating * breathing)
+    degraded = eating * breathing * mean_substrate
+    breathed = direct * degraded + (background + later) * breathing
+    sorbed, _ = pool(x[X.SORBED], sorption_rate * mean_substrate, sorption_rate)
+    storing = (given.oxygen_demand * x[X.STORED_SHARE] * degraded + SLOW_OTHER * other_fed) * volume
+    stored, _ = pool(x[X.STORED], storing, stored_rate * breathing)
+
+    after = spare - reach * breathed
+    caught_up = mean_kept(exp(-x[X.PROBE_LAG]))
+    behind = (x[X.PROBE] - oxygen) * exp(-hours * exp(-x[X.PROBE_LAG]))
+    probe = after + behind - (after - oxygen) * caught_up
+    moved = {
+        X.SUBSTRATE: substrate,
+        X.SORBED: sorbed,
+        X.READY: on.fmin(ready, cleared * substrate),
+        X.STORED: stored,
+        X.METABOLITE: metabolite,
+        X.AMMONIUM: ammonium,
+        X.OTHER: other,
+        X.OXYGEN: after,
+        X.PROBE: probe,
+        X.READING: probe + given.reading_age * (x[X.PROBE] - probe),
+        X.UNEXPLAINED: x[X.UNEXPLAINED] * exp(-hours / UNEXPLAINED_H),
+        X.GUST: x[X.GUST] * exp(-hours / GUST_H),
+        X.RECOVERY: x[X.RECOVERY] * exp(-hours / RECOVERY_H),
+        X.PEAK_UPTAKE: x[X.PEAK_UPTAKE] + hours * x[X.RECOVERY],
+    }
+    rates = Rates(
+        degraded=degraded * volume,
+        sorbed=sorbing * volume * (mean_substrate - x[X.SORBED]),
+        peak=first_order * s_star * breathing,
+        clearance=cleared * breathing,
+        transfer=kla * volume,
+        nitrifying=unhindered * mean_ammonium * volume,
+        background=background * breathing * volume,
+        uptake=(breathed + nitrified) * volume,
     )
-    return noise
+    return [moved[X(index)] for index in range(MOVING)], rates
 
 
-def predicted(mean: Value, kinked: Value, given: Given) -> tuple[Value, Value, Value]:
-    """The mean after a step, the Jacobian of its moving entries, and the covariance added."""
-    moved = transition(mean, kinked, given)
-    jacobian = ca.jacobian(moved, mean)
-    degraded = uptake(mean, kinked, mean[X.SUBSTRATE], mean[X.OXYGEN], given.ko)
-    added = given.hours * process_noise(mean, degraded, given)
-    # Growth barely depends on the state, so the Jacobian leaves it out.
-    growth = given.yield_substrate * degraded * ca.exp(-mean[X.SLUDGE]) - given.decay
-    mean = ca.vertcat(moved, mean[MOVING:])
-    for index in WITH_THE_SLUDGE:
-        mean[index] += given.hours * (growth - given.outflow / given.volume)
-    return mean, jacobian, added
+def growth(x: Value, rates: Rates, given: Given, on: Any) -> Value:
+    """What a step adds to the logarithm of the sludge's mass. It is too slight for the Jacobian."""
+    grown = given.yield_substrate * rates.degraded * on.exp(-x[X.SLUDGE])
+    return given.hours * (grown - given.decay - given.outflow / given.volume)
 
 
-def corrected(mean: Value, shared: Value, given: Given) -> tuple[Value, Value, Value, Value]:
-    """Mean, gain, innovation and log likelihood. `shared` is the covariance with the probe."""
-    innovation = given.has_reading * (given.reading - mean[X.PROBE])
-    variance = shared[X.PROBE] + given.reading_variance
-    surprise = ca.fabs(innovation) / ca.sqrt(variance)
-    bounded = ca.fmin(surprise, OUTLIER)
-    # The drifts are padded, so hours of level readings would favour whichever filter has the least
-    # gain, which is one that takes the whole plant for smaller. So that reward is cut.
-    settled = ca.fmin(ca.log(variance / given.reading_variance), SETTLED)
-    width = ca.log(variance) - UNEARNED * settled
-    likelihood = -given.has_reading * (bounded * (surprise - bounded / 2) + width / 2)
-    variance *= ca.fmax(1, surprise / OUTLIER)
-    gain = given.has_reading * shared / variance
-    mean = mean + gain * innovation
-    for index in (X.SUBSTRATE, X.OXYGEN):
-        mean[index] = ca.fmax(mean[index], 0)
-    return mean, gain, innovation, likelihood
+def model_errors(x: Value, rates: Rates, given: Given, on: Any) -> dict[X, Value]:
+    """The variance that an hour adds to the moving entries."""
+    dilution = given.inflow / given.volume
+    fed = dilution * on.exp(x[X.INFLUENT])
+    return {
+        X.SUBSTRATE: (FEED_ERROR * fed) ** 2 + (UPTAKE_ERROR * rates.degraded / given.volume) ** 2,
+        X.AMMONIUM: (NITRIFICATION_ERROR * rates.nitrifying / given.volume) ** 2,
+        X.OXYGEN: (DILUTION_ERROR * dilution * x[X.SATURATION]) ** 2 + OXYGEN_NOISE**2,
+        X.UNEXPLAINED: (UNEXPLAINED_DRIFT * given.roughness * rates.uptake) ** 2,
+        X.GUST: 2 * given.roughness**2 / GUST_H,
+    }

@@ -1,174 +1,131 @@
-"""The bank's filters as rows of one array, stepped by one compiled call."""
+"""The extended Kalman step of every filter at once: the model in CasADi, the matrices in NumPy."""
 
-from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from sbrctl.estimation.bank.equations import MOVING, SIZE, Given, X, corrected, predicted
+from sbrctl.estimation.bank.equations import Given, Rates, growth, model_errors, stepped
+from sbrctl.estimation.bank.filters import Filters
+from sbrctl.estimation.bank.states import (
+    AMOUNTS,
+    HIGHEST,
+    LOWEST,
+    MOVING,
+    SIZE,
+    WITH_THE_SLUDGE,
+    X,
+)
 from sbrctl.estimation.compiled import Array
 
-UPPER = np.triu_indices(SIZE)
-# A row: the mean, the covariance's upper triangle, and these.
-KINKED, LOG_WEIGHT, INNOVATION = (SIZE + len(UPPER[0]) + offset for offset in range(3))
-WIDTH = INNOVATION + 1
-# Where each entry of the whole covariance lies in a row.
-PLACES = np.zeros((SIZE, SIZE), dtype=int)
-PLACES[UPPER] = PLACES.T[UPPER] = range(SIZE, KINKED)
-MOST_MEMBERS = 48
+MOST_FILTERS = 160
+# Random walks, as a standard deviation after one hour.
+DRIFT = {
+    X.PEAK_UPTAKE: 0.02,
+    X.SATURATION: 0.01,
+    X.INFLUENT: 0.005,
+    X.S_STAR: 0.02,
+    X.STARVATION: 0.02,
+    X.INHIBITION: 0.05,
+    X.KLA: 0.01,
+    X.ENDOGENOUS: 0.01,
+    X.NITRIFICATION: 0.02,
+    X.SLUDGE: 0.005,
+}
+OUTLIER = 3.0  # standard deviations, beyond which a reading's pull stops growing
+LEAST_KEPT = 0.5  # of an amount, after one reading
 # A wrong model must not be sure of its best filter too soon.
 TEMPERING = 0.5
-# No entry leaves this range, so that no reading can overflow an exponential.
-LARGEST_LOG = 40.0
+# Hours of level readings would favour whichever filter predicts most narrowly, right or not. So
+# none is credited with a variance under this many times the reading's own.
+SETTLED = 1.6
 
-# What is published: each is exp(the sum of these entries), times a linear entry if it has one.
-REPORTED: dict[str, tuple[X | None, dict[X, int]]] = {
-    "substrate": (X.SUBSTRATE, {X.SCALE: 1}),
-    "oxygen": (X.OXYGEN, {}),
-    "sludge": (None, {X.SLUDGE: 1}),
-    "scale": (None, {X.SCALE: 1}),
-    "offset": (X.SUBSTRATE, {X.S_STAR: -1}),
-    "influent": (None, {X.INFLUENT: 1, X.SCALE: 1}),
-    "peak_uptake": (None, {X.PEAK_UPTAKE: 1, X.SCALE: 1}),
-    "s_star": (None, {X.S_STAR: 1, X.SCALE: 1}),
-    "kla": (None, {X.KLA: 1}),
-    "oxygen_saturation": (X.SATURATION, {}),
-    "endogenous_uptake": (None, {X.ENDOGENOUS: 1}),
-    "probe_lag_h": (None, {X.LAG: 1}),
-}
-
-
-@dataclass
-class Gaussian:
-    """A row, unpacked."""
-
-    mean: Array
-    covariance: Array
-    kinked: bool
-    log_weight: float = 0.0
-
-    @classmethod
-    def from_row(cls, row: Array) -> "Gaussian":
-        return cls(row[:SIZE].copy(), row[PLACES], bool(row[KINKED]), float(row[LOG_WEIGHT]))
-
-    def row(self) -> Array:
-        return np.concatenate(
-            [self.mean, self.covariance[UPPER], [self.kinked, self.log_weight, 0]]
-        )
-
-    def forget(self, index: int, mean: float, sd: float) -> None:
-        """Replace what is known of one entry."""
-        self.mean[index] = mean
-        self.covariance[index, :] = self.covariance[:, index] = 0
-        self.covariance[index, index] = sd**2
+WHOLE_STEP, RATES_ALONE = 0, 1
+ENDS = np.cumsum([SIZE, SIZE, len(Rates._fields), MOVING * SIZE])
 
 
 class Kernel:
-    """`rows[:count]` are the filters."""
-
     def __init__(self) -> None:
-        self.rows = np.zeros((MOST_MEMBERS, WIDTH))
-        self._weighed = np.zeros(2 * len(REPORTED) + 1 + 2 * MOST_MEMBERS)
-        self.count = 0
-        self._stepped = np.zeros_like(self.rows)
+        self._means, self._kinked = np.zeros((MOST_FILTERS, SIZE)), np.zeros(MOST_FILTERS)
         self._given = np.zeros(len(Given._fields))
-        self._calls: dict[int, tuple[Any, ...]] = {}
+        self._results = np.zeros(MOST_FILTERS * ENDS[-1])
+        self._calls: dict[tuple[int, int], tuple[Any, ...]] = {}
 
-    def load(self, rows: Array) -> None:
-        self.count = len(rows)
-        self.rows[: self.count] = rows
-        if self.count not in self._calls:
-            step, weigh = _mapped(self.count)
-            self._calls[self.count] = (
-                *_bind(step, (self.rows, self._given), self._stepped),
-                *_bind(weigh, (self.rows,), self._weighed),
-            )
+    def predict(self, filters: Filters, kinked: Array, given: Given) -> Array:
+        """Moves the filters on by one step. Gives each one's `Rates`."""
+        count, covariance = len(filters), filters.covariance
+        results = self._evaluate(WHOLE_STEP, filters, kinked, given)
+        filters.mean[:] = results[:, :SIZE]
+        jacobian = results[:, ENDS[2] :].reshape(count, MOVING, SIZE)
+        # The parameters' own part of the covariance only gains the drifts.
+        top = jacobian @ covariance
+        corner = top @ jacobian.transpose(0, 2, 1)
+        top[:, :, :MOVING] = (corner + corner.transpose(0, 2, 1)) / 2
+        covariance[:, :MOVING] = top
+        covariance[:, MOVING:, :MOVING] = top[:, :, MOVING:].transpose(0, 2, 1)
+        covariance.reshape(count, -1)[:, :: SIZE + 1] += results[:, SIZE : ENDS[1]]
+        return results[:, ENDS[1] : ENDS[2]].copy()
 
-    def step(self, given: Given) -> None:
-        self._given[:] = given
-        self._calls[self.count][1]()
-        self.rows[: self.count] = self._stepped[: self.count]
+    def correct(self, filters: Filters, reading: float, noise: float) -> tuple[Array, Array]:
+        """Updates and weighs the filters. Gives their innovations, and the variances of those."""
+        mean, shared = filters.mean, filters.covariance[:, X.READING]
+        innovation = reading - mean[:, X.READING]
+        variance = np.abs(shared[:, X.READING]) + noise
+        surprise = np.abs(innovation) / np.sqrt(variance)
+        judged = np.maximum(variance, SETTLED * noise)
+        error = np.abs(innovation) / np.sqrt(judged)
+        bounded = np.minimum(error, OUTLIER)
+        filters.log_weight -= TEMPERING * (bounded * (error - bounded / 2) + np.log(judged) / 2)
+        width = np.sqrt(variance * np.maximum(1, surprise / OUTLIER))
+        root, least = shared / width[:, None], LEAST_KEPT * mean[:, :AMOUNTS]
+        mean += root * (innovation / width)[:, None]
+        np.maximum(mean[:, :AMOUNTS], least, out=mean[:, :AMOUNTS])
+        np.minimum(np.maximum(mean, LOWEST, out=mean), HIGHEST, out=mean)
+        # With one output and the optimal gain, the Joseph form reduces to this.
+        filters.covariance -= np.einsum("ni,nj->nij", root, root)
+        return innovation, variance
 
-    def weigh(self) -> tuple[Array, list[float], list[float], float]:
-        """The weights, the bank's mean and deviation of each of REPORTED, and its innovation.
+    def rates(self, filters: Filters, kinked: Array, given: Given) -> Array:
+        return self._evaluate(RATES_ALONE, filters, kinked, given).copy()
 
-        The best filter's log weight becomes 0.
-        """
-        count, size = self.count, len(REPORTED)
-        self._calls[count][3]()
-        values, each = self._weighed[: 2 * size + 1].tolist(), self._weighed[2 * size + 1 :]
-        self.rows[:count, LOG_WEIGHT] = each[:count]
-        return each[count : 2 * count], values[:size], values[size:-1], values[-1]
-
-
-def _bind(function: ca.Function, arguments: tuple[Array, ...], result: Array) -> tuple[Any, Any]:
-    """The buffer is returned with its call only to keep it alive."""
-    buffer, call = function.buffer()
-    for index, argument in enumerate(arguments):
-        buffer.set_arg(index, argument.reshape(-1).data)
-    buffer.set_res(0, result.reshape(-1).data)
-    return buffer, call
+    def _evaluate(self, which: int, filters: Filters, kinked: Array, given: Given) -> Array:
+        count = len(filters)
+        self._means[:count], self._kinked[:count], self._given[:] = filters.mean, kinked, given
+        if (which, count) not in self._calls:
+            function = _mapped(which, count)
+            buffer, call = function.buffer()
+            for index, argument in enumerate((self._means, self._kinked, self._given)):
+                buffer.set_arg(index, argument.reshape(-1).data)
+            results = self._results[: function.numel_out(0)]
+            buffer.set_res(0, results.data)
+            self._calls[which, count] = call, results.reshape(count, -1), buffer
+        call, results, _ = self._calls[which, count]  # the buffer must outlive its call
+        call()
+        return results
 
 
 @cache
-def _mapped(count: int) -> tuple[ca.Function, ca.Function]:
-    step, describe = _step(), _describe()
-    rows = ca.SX.sym("rows", WIDTH, count)
-    log_weights = rows[LOG_WEIGHT, :].T - ca.mmax(rows[LOG_WEIGHT, :])
-    weights = ca.exp(log_weights) / ca.sum1(ca.exp(log_weights))
-    means, squares = ca.vertsplit(describe.map(count)(rows) @ weights, len(REPORTED))
-    # Not fmax, which would hide a NaN, and with it a bank that has to start afresh.
-    sds = ca.sqrt(ca.fabs(squares - means**2))
-    weighed = ca.vertcat(means, sds, rows[INNOVATION, :] @ weights, log_weights, weights)
-    return step.map(count, [False, True], [False]), ca.Function("weigh", [rows], [weighed])
+def _mapped(which: int, count: int) -> ca.Function:
+    return _model()[which].map(count, [False, False, True], [False])
 
 
 @cache
-def _step() -> ca.Function:
-    """Scalar expressions for the model; whole matrices for the covariance, which is faster."""
-    predict, correct = _halves()
-    row, given = ca.MX.sym("row", WIDTH), ca.MX.sym("given", len(Given._fields))
-    mean, jacobian, added = predict(row[:SIZE], row[KINKED], given)
-    top = jacobian @ row[PLACES]
-    top[:, :MOVING] = top @ jacobian.T
-    # The parameters' own part of the covariance only gains the drifts.
-    entries = (UPPER[0] + MOVING * UPPER[1])[UPPER[0] < MOVING].tolist()
-    upper = ca.vertcat(top[entries], row[SIZE + len(entries) : KINKED]) + added
-    shared = upper[(PLACES[X.PROBE] - SIZE).tolist()]
-    mean, gain, rest = correct(mean, shared, row[KINKED:INNOVATION], given)
-    # With one output and the optimal gain, the Joseph form reduces to this.
-    upper -= gain[UPPER[0].tolist()] * shared[UPPER[1].tolist()]
-    return ca.Function("step", [row, given], [ca.vertcat(mean, upper, rest)])
-
-
-def _halves() -> tuple[ca.Function, ca.Function]:
-    """What comes before and after the covariance is moved on."""
-    mean, shared = ca.SX.sym("mean", SIZE), ca.SX.sym("shared", SIZE)
-    kinked, log_weight = ca.SX.sym("kinked"), ca.SX.sym("log_weight")
-    given = ca.SX.sym("given", len(Given._fields))
-    told = Given(*ca.vertsplit(given))
-    moved, jacobian, added = predicted(mean, kinked, told)
-    prediction = [moved, jacobian, added[(UPPER[0] + SIZE * UPPER[1]).tolist()]]
-    after, gain, innovation, likelihood = corrected(mean, shared, told)
-    after[X.INFLUENT :] = ca.fmax(-LARGEST_LOG, ca.fmin(after[X.INFLUENT :], LARGEST_LOG))
-    rest = ca.vertcat(kinked, log_weight + TEMPERING * likelihood, innovation)
-    before = [mean, shared, ca.vertcat(kinked, log_weight), given]
+def _model() -> tuple[ca.Function, ca.Function]:
+    """One filter's mean after a step, the variances added, its rates and its Jacobian by rows."""
+    mean, kinked = ca.SX.sym("mean", SIZE), ca.SX.sym("kinked")
+    told = ca.SX.sym("given", len(Given._fields))
+    given = Given(*ca.vertsplit(told))
+    moved, rates = stepped(mean, kinked, given, ca)
+    jacobian = ca.jacobian(ca.vertcat(*moved), mean)
+    after = ca.vertcat(*moved, mean[MOVING:])
+    after[:AMOUNTS] = ca.fmax(after[:AMOUNTS], 0)
+    for index in WITH_THE_SLUDGE:
+        after[index] += growth(mean, rates, given, ca)
+    errors = model_errors(mean, rates, given, ca)
+    added = [given.hours * (errors.get(index, 0) + DRIFT.get(index, 0) ** 2) for index in X]
+    results = ca.densify(ca.vertcat(after, *added, *rates, ca.vec(jacobian.T)))
     return (
-        ca.Function("predict", [mean, kinked, given], prediction, {"cse": True}),
-        ca.Function("correct", before, [after, gain, rest], {"cse": True}),
+        ca.Function("step", [mean, kinked, told], [results], {"cse": True}),
+        ca.Function("rates", [mean, kinked, told], [ca.vertcat(*rates)], {"cse": True}),
     )
-
-
-@cache
-def _describe() -> ca.Function:
-    row = ca.SX.sym("row", WIDTH)
-    mean, covariance = row[:SIZE], row[PLACES]
-    values, squares = [], []
-    for linear, logs in REPORTED.values():
-        value = ca.exp(ca.SX(sum(sign * mean[index] for index, sign in logs.items())))
-        value *= 1 if linear is None else mean[linear]
-        values.append(value)
-        squares.append(value**2 + ca.bilin(covariance, ca.gradient(value, mean)))
-    return ca.Function("describe", [row], [ca.vertcat(*values, *squares)], {"cse": True})

@@ -1,4 +1,4 @@
-"""The probe's noise, learned from the filters' innovations."""
+"""The probe's noise and the plant's roughness, learned from the filters' innovations."""
 
 import math
 
@@ -37,3 +37,26 @@ class Noise:
     def _followed(self, variance: float, difference: float) -> float:
         seen = min(difference**2 / 2, 9 * variance)
         return max(variance + (seen - variance) / (self.readings + 5), LEAST**2)
+
+
+class Roughness:
+    """How much the air and the background wander, as the standard deviation of kLa's gusts.
+
+    Prediction errors that lean to one side raise it, and errors that alternate lower it. So a
+    surprise goes to the background, and not to the toxin.
+    """
+
+    FIRST, LEAST, MOST = 0.015, 0.002, 0.05
+    LEAN_S = 90.0
+    GAIN = 0.15
+
+    def __init__(self) -> None:
+        self.value = self.FIRST
+        self.lean = 0.0
+
+    def update(self, surprise: float, seconds: float) -> None:
+        """`surprise` is an innovation in standard deviations."""
+        surprise = max(-2.5, min(surprise, 2.5))
+        changed = self.value * math.exp(self.GAIN * surprise * self.lean)
+        self.value = max(self.LEAST, min(changed, self.MOST))
+        self.lean += (surprise - self.lean) * -math.expm1(-min(seconds, 45.0) / self.LEAN_S)

@@ -1,55 +1,58 @@
 """The bank as an observer: a Gaussian sum whose weights follow how well each filter predicts."""
 
-import base64
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from sbrctl.config import Config
-from sbrctl.estimation.bank import prior
-from sbrctl.estimation.bank.equations import SIZE, WITH_THE_SLUDGE, Given, X, relative_growth
-from sbrctl.estimation.bank.foresight import expected_tail
-from sbrctl.estimation.bank.kernel import (
-    KINKED,
-    REPORTED,
-    WIDTH,
-    Gaussian,
-    Kernel,
-)
-from sbrctl.estimation.bank.noise import Noise
-from sbrctl.estimation.bank.upkeep import Misfit, assayed, reopened, thinned
+from sbrctl.estimation.bank import alternatives, prior
+from sbrctl.estimation.bank.equations import Given, Rates
+from sbrctl.estimation.bank.filters import Filters
+from sbrctl.estimation.bank.kernel import MOST_FILTERS, Kernel
+from sbrctl.estimation.bank.noise import Noise, Roughness
+from sbrctl.estimation.bank.report import report
+from sbrctl.estimation.bank.samples import STEP_S, Meter, Step, Temperature
+from sbrctl.estimation.bank.states import WITH_THE_SLUDGE, X
+from sbrctl.estimation.bank.upkeep import assayed, thinned
 from sbrctl.estimation.interface import Assay, Belief, Interval
-from sbrctl.estimation.tail.hypotheses import Expectation
 
-# Thinning comes sooner the more filters there are to save.
-THIN_AFTER_FILTER_S = 900.0
-LONGEST_PREDICTION_H = 6.0
-# Readings closer than this share their noise, since meters smooth.
-INDEPENDENT_S = 2.0
-PLACE = {name: index for index, name in enumerate(REPORTED)}
+ACTIVE = 0.02  # of the uptake that the config expects
+SURELY, SUSPECTED = 0.9, 0.2  # chances
+CONTRADICTED, CONTRADICTED_S = 2.5, 600.0  # standard deviations, for this long
+LONGEST_PREDICTION_S = 6 * 3600.0
+THIN_AFTER_FILTER_S = 1800.0  # so thinning comes sooner the more filters there are to save
+MISHAPS_EVERY_S = 150.0
+FILL_PAUSE_S = 240.0  # once the feed has been off for longer, the steps lengthen
+# A bubble on the probe reads high by more than this many deviations, for at most this many steps.
+BUBBLE, LONGEST_BUBBLE = 3.5, 1
+# The bank may keep every filter as a fill opens, and then fewer and fewer.
+FEWEST_KEPT, HALVED_IN_S = 14, 240.0
 
 
-class Hypothesis(NamedTuple):
-    """One filter's plant. Substrate is on the configured yields' scale."""
-
-    weight: float
-    kinked: float
-    substrate: float
-    oxygen: float
-    saturation: float
-    influent: float
-    peak_uptake: float
-    s_star: float
-    starvation: float
-    inhibition: float
-    kla: float
-    endogenous: float
-
-    def uptake(self, substrate: float) -> float:
-        """mg/h in the whole vessel, with ample oxygen."""
-        shape = (self.starvation, self.inhibition, self.kinked)
-        return self.peak_uptake * relative_growth(substrate / self.s_star, *shape)
+@dataclass
+class Progress:
+    volume: float
+    batches: int = 0
+    steps: int = 0
+    high_steps: int = 0
+    degraded: float = 0.0  # toxin, mg/h
+    degrading: float = 0.0  # the chance that this is more than the least uptake
+    uptake: float = 0.0  # all oxygen, mg/h
+    feeding_s: float = 0.0  # since the first feed from the filters' present tank and batch
+    unfed_s: float = 0.0
+    nearness: float = 0.0  # the highest share of S* that the toxin has reached
+    fed: bool = False  # since the last draw
+    unthinned_s: float = 0.0
+    since_mishaps_s: float = 0.0
+    # While the air is off the filters rest: a probe in the clear water says little.
+    rested_h: float | None = 0.0
+    resting_oxygen: float = 0.0
+    declared: list[float] | None = None  # the tank's strength and its deviation
+    tank_known: bool = False  # the filters have seen its feed
+    new_tank: bool = False
+    contradicted_s: float = 0.0
 
 
 class Bank:
@@ -58,162 +61,231 @@ class Bank:
         self._config = config
         self.oxygen_demand = kinetics.yield_substrate / kinetics.yield_oxygen
         self._constants = (
+            config.reactor.volume_max,
             self.oxygen_demand,
             kinetics.yield_substrate,
             kinetics.decay,
             kinetics.ko,
             config.influent.oxygen,
         )
+        self.least_uptake = ACTIVE * prior.expected_uptake(config)
         self._kernel = Kernel()
-        self.noise, self.misfit = Noise(config.control.probe_noise), Misfit()
-        self._volume = config.initial.volume
-        self._batches = 0
-        self._unthinned_s = 0.0
-        # While the air is off the filters rest: a probe in the clear water says little.
-        self._rested_h: float | None = 0.0
-        self._resting_oxygen = config.aeration.oxygen_saturation
-        self._drawn = False
-        self._load(prior.first_guess(config))
-        self.first_peak_uptake = self.reported("peak_uptake")[0]
+        self._first, self.kinked = prior.first_guess(config), prior.kinked(config)
+        self.filters = self._first.copy()
+        self.noise, self.roughness = Noise(config.control.probe_noise), Roughness()
+        self.temperature, self._meter, self._step = Temperature(), Meter(), Step()
+        self.progress = Progress(
+            config.initial.volume, resting_oxygen=config.aeration.oxygen_saturation
+        )
+        self.publish()
 
     def step(self, interval: Interval) -> None:
-        if interval.new_batch:
-            shapes = self._members()
-            # A surprise in the very first idle phase leaves several filters of each shape.
-            if self._batches or len(shapes) > 2:
-                shapes = prior.aged(shapes, self._config)
-            self._load(prior.over_influents(shapes, self._config, remembered=self._batches > 0))
-            self._batches += 1
-            self.misfit.worst = 0.0
-        self._volume = interval.volume + (interval.inflow - interval.outflow) * interval.hours
+        progress = self.progress
+        if interval.new_batch or (interval.inflow and progress.new_tank):
+            self._advance()
+            self._branch(interval.new_batch)
+        if interval.hours * 3600 > STEP_S or not interval.aerated:
+            self._advance()
+        self.temperature.follow(interval)
+        progress.volume = interval.volume + (interval.inflow - interval.outflow) * interval.hours
+        progress.fed |= interval.inflow > 0
+        feeding = interval.inflow or interval.new_batch
+        progress.unfed_s = 0.0 if feeding else progress.unfed_s + interval.hours * 3600
         if not interval.aerated:
             self._rest(interval)
             return
-        if self._rested_h is not None:
+        if progress.rested_h is not None:
             self._wake(interval)
-        self._advance(interval)
-        self._weigh()
-        seconds, feeding = interval.hours * 3600, interval.inflow > 0
-        if interval.oxygen is not None:
-            self.noise.update(self._innovation)
-            # Allowing for smoothed noise here would leave wrong filters standing.
-            noise = math.sqrt(self.noise.near)
-            if self.misfit.update(self._innovation, noise, seconds, feeding):
-                self._load(reopened(self._members(), self._config))
-        self._unthinned_s += seconds
-        if self._unthinned_s * self._kernel.count >= THIN_AFTER_FILTER_S:
-            self._unthinned_s = 0.0
-            self._load(thinned(self._members()))
+        self._step.add(interval, self._meter.fresh(interval))
+        if self._step.due:
+            self._advance()
 
     def assay(self, assay: Assay) -> None:
-        self._load(assayed(self._members(), assay, self._volume))
+        progress = self.progress
+        if assay.quantity == "influent":
+            progress.declared = [assay.value, assay.sd] if assay.sd else None
+            progress.new_tank, progress.tank_known, progress.contradicted_s = True, False, 0.0
+            return
+        self._advance()
+        assayed(self.filters, assay, progress.volume)
+        progress.fed |= assay.quantity == "substrate"
+        self.publish()
+
+    def dose(self, substrate: float) -> None:
+        """The batch begins with this much toxin, put in by hand."""
+        self.filters = alternatives.over_activities(self.filters, first_batch=True)
+        self.filters.forget(X.SUBSTRATE, substrate, 0.2 * substrate)
+        self.progress.fed = True
+        self.publish()
 
     def belief(self) -> Belief:
-        substrate, sd = self.reported("substrate")
-        oxygen = self._means[PLACE["oxygen"]] if self._rested_h is None else self._resting_oxygen
-        return Belief(substrate, sd, self._means[PLACE["sludge"]] / self._volume, oxygen)
+        return self._belief
 
     def reported(self, name: str) -> tuple[float, float]:
-        """Mean and standard deviation, over the whole bank, of an entry of REPORTED."""
-        place = PLACE[name]
-        return self._means[place], self._sds[place]
+        """Mean and standard deviation, over the whole bank, of one of report.NAMES."""
+        return self.report[name]
 
-    def expected_tail(self) -> Expectation:
-        ko = self._config.kinetics.ko
-        return expected_tail(self._members(), self._volume, self.oxygen_demand, ko)
+    def is_degrading(self) -> bool:
+        """Whether the sludge is surely taking up toxin now."""
+        return self.progress.degrading > SURELY
 
-    def hypotheses(self) -> list[Hypothesis]:
-        rows = self._kernel.rows[: self._kernel.count]
-        columns = zip(
-            self._weights.tolist(),
-            rows[:, KINKED].tolist(),
-            rows[:, : X.INFLUENT].tolist(),
-            np.exp(rows[:, X.INFLUENT : X.LAG]).tolist(),
-            strict=True,
-        )
-        return [
-            Hypothesis(weight, kinked, substrate, oxygen, saturation, *rest)
-            for weight, kinked, (substrate, oxygen, _, saturation), rest in columns
-        ]
+    def is_inactive(self) -> bool:
+        """Whether it is surely not."""
+        return self.progress.degrading < 1 - SURELY
+
+    def declaration_contradicted(self) -> bool:
+        return self.progress.contradicted_s > CONTRADICTED_S
+
+    def _at_odds_with_declaration(self) -> bool:
+        if not (declared := self.progress.declared) or self.progress.new_tank:
+            return False
+        strength, (learned, learned_sd) = max(declared), self.report["influent"]
+        doubt = math.hypot(declared[1] / strength, learned_sd / learned, prior.SCALE_DOUBT)
+        return abs(math.log(learned / strength)) > CONTRADICTED * doubt
+
+    def other_demand(self) -> float:
+        """The chance that the feed brings uptake that could pass for the toxin's."""
+        return float(self.filters.weights() @ prior.OTHER_DEMAND[self.filters.kind])
+
+    def is_declared(self) -> bool:
+        return bool(self.progress.declared) and not self.declaration_contradicted()
+
+    def needs_declaration(self) -> bool:
+        return not self.is_declared() and self.other_demand() > SUSPECTED
+
+    def rates(self) -> Rates:
+        """Each filter's, as arrays."""
+        given = self._given(1e-4, self.progress.volume, 0.0, 0.0, 0.0)
+        return Rates(*self._kernel.rates(self.filters, self.kinked[self.filters.kind], given).T)
 
     def snapshot(self) -> dict[str, Any]:
-        rows = self._kernel.rows[: self._kernel.count].astype("<f8")
-        return {
-            "filters": base64.b64encode(rows.tobytes()).decode(),
-            "noise": dict(vars(self.noise)),
-            "misfit": dict(vars(self.misfit)),
-            "volume": self._volume,
-            "batches": self._batches,
-            "unthinned_s": self._unthinned_s,
-            "rested_h": self._rested_h,
-            "resting_oxygen": self._resting_oxygen,
-            "drawn": self._drawn,
-        }
+        parts = {name: dict(vars(part)) for name, part in self._parts().items()}
+        return {"filters": self.filters.snapshot(), "report": dict(self.report), **parts}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
-        rows = np.frombuffer(base64.b64decode(snapshot["filters"]), "<f8").reshape(-1, WIDTH)
-        self._kernel.load(rows)
-        vars(self.noise).update(snapshot["noise"])
-        vars(self.misfit).update(snapshot["misfit"])
-        self._volume, self._batches = snapshot["volume"], snapshot["batches"]
-        self._unthinned_s, self._rested_h = snapshot["unthinned_s"], snapshot["rested_h"]
-        self._resting_oxygen, self._drawn = snapshot["resting_oxygen"], snapshot["drawn"]
-        self._weigh()
+        self.filters = Filters.restored(snapshot["filters"])
+        for name, part in self._parts().items():
+            vars(part).update(snapshot[name])
+        self.publish({name: tuple(pair) for name, pair in snapshot["report"].items()})
 
-    def _members(self) -> list[Gaussian]:
-        return [Gaussian.from_row(row) for row in self._kernel.rows[: self._kernel.count]]
+    def _parts(self) -> dict[str, Any]:
+        return {
+            "noise": self.noise,
+            "roughness": self.roughness,
+            "temperature": self.temperature,
+            "meter": self._meter,
+            "step": self._step,
+            "progress": self.progress,
+        }
 
-    def _load(self, members: list[Gaussian]) -> None:
-        self._kernel.load(np.array([member.row() for member in members]))
-        self._weigh()
+    def publish(self, found: dict[str, Any] | None = None) -> None:
+        progress, full = self.progress, self._config.reactor.volume_max
+        self.report = found = found or report(
+            self.filters, progress.volume / full, self.temperature.factors(), progress.nearness
+        )
+        oxygen = found["oxygen"][0] if progress.rested_h is None else progress.resting_oxygen
+        self._belief = Belief(*found["substrate"], found["sludge"][0] / progress.volume, oxygen)
 
-    def _weigh(self) -> None:
-        self._weights, self._means, self._sds, self._innovation = self._kernel.weigh()
+    def _branch(self, new_batch: bool) -> None:
+        progress, filters = self.progress, self.filters
+        forgetting = alternatives.FORGETTING if progress.batches else 0.0
+        filters = alternatives.one_of_each_kind(filters, self._first, forgetting)
+        if new_batch:
+            filters = alternatives.over_activities(filters, not progress.batches)
+            progress.batches += 1
+        nominal = prior.nominal_influent(self._config)
+        self.filters = alternatives.over_tanks(
+            filters, nominal, progress.declared, progress.tank_known
+        )
+        progress.new_tank = False
+        progress.tank_known, progress.feeding_s = True, 0.0
 
     def _rest(self, interval: Interval) -> None:
-        self._rested_h = (self._rested_h or 0.0) + interval.hours
-        self._drawn = self._drawn or interval.outflow > 0
+        progress = self.progress
+        progress.rested_h = (progress.rested_h or 0.0) + interval.hours
+        progress.fed &= not interval.outflow
         if interval.oxygen is not None:
-            self._resting_oxygen = interval.oxygen
+            progress.resting_oxygen = interval.oxygen
         if interval.inflow:
-            rows = self._kernel.rows[: self._kernel.count]
-            replaced = interval.inflow * interval.hours / self._volume
-            rows[:, X.SUBSTRATE] += replaced * (np.exp(rows[:, X.INFLUENT]) - rows[:, X.SUBSTRATE])
-            self._weigh()
+            mean, replaced = self.filters.mean, interval.inflow * interval.hours / progress.volume
+            added = replaced * (np.exp(mean[:, X.INFLUENT]) - mean[:, X.SUBSTRATE])
+            self.filters.shift(X.SUBSTRATE, added, added * self.filters.sd(X.INFLUENT))
+        self.publish(None if interval.inflow else self.report)
 
     def _wake(self, interval: Interval) -> None:
-        config, members = self._config, self._members()
-        seen = interval.oxygen is not None
-        oxygen = self._resting_oxygen if interval.oxygen is None else interval.oxygen
-        limit = config.cycle.substrate_limit
-        for member in members:
-            member.mean[list(WITH_THE_SLUDGE)] -= config.kinetics.decay * min(
-                self._rested_h or 0, 24
+        filters, progress, seen = self.filters, self.progress, interval.oxygen is not None
+        oxygen = progress.resting_oxygen if interval.oxygen is None else interval.oxygen
+        rested_h = min(progress.rested_h or 0.0, 24)
+        filters.mean[:, WITH_THE_SLUDGE] -= self._config.kinetics.decay * rested_h
+        filters.forget(X.OXYGEN, oxygen, 0.7 if seen else 3.0)
+        filters.forget(X.PROBE, oxygen, 0.5 if seen else 3.0)
+        filters.forget(X.RECOVERY, 0.0, 0.0)
+        progress.rested_h = None
+        self.publish()
+
+    def _given(
+        self, hours: float, volume: float, inflow: float, outflow: float, reading_age: float
+    ) -> Given:
+        conditions = (reading_age, self.roughness.value, *self.temperature.factors())
+        return Given(hours, volume, inflow, outflow, *conditions, *self._constants)
+
+    def _advance(self) -> None:
+        """Takes the gathered samples."""
+        step, progress, filters = self._step, self.progress, self.filters
+        if not step.seconds:
+            return
+        self._step = Step(filling=progress.unfed_s < FILL_PAUSE_S)
+        seconds = min(step.seconds, LONGEST_PREDICTION_S)
+        parts = math.ceil(seconds / (1.4 * step.usual_s))
+        hours, kinked = seconds / parts / 3600, self.kinked[filters.kind]
+        flows = step.fed / seconds * 3600, step.drawn / seconds * 3600
+        age_s = step.seconds - step.reading_s / step.readings if step.readings else 0.0
+        for part in range(parts):
+            volume = progress.volume - (step.fed - step.drawn) * (1 - (part + 0.5) / parts)
+            given = self._given(hours, volume, *flows, min(1.0, age_s / 3600 / hours))
+            rates = self._kernel.predict(filters, kinked, given)
+        if step.readings:
+            self._correct(step)
+        weights, during = filters.weights(), Rates(*rates.T)
+        progress.degraded = float(weights @ during.degraded)
+        progress.degrading = float(weights @ (during.degraded > self.least_uptake))
+        progress.uptake = float(weights @ during.uptake)
+        self._keep_up(seconds)
+        progress.steps += 1
+        self.publish()
+        nearness = self.report["substrate"][0] / self.report["s_star"][0]
+        progress.nearness = max(progress.nearness, nearness)
+        at_odds = self._at_odds_with_declaration()
+        progress.contradicted_s = progress.contradicted_s + seconds if at_odds else 0.0
+
+    def _correct(self, step: Step) -> None:
+        filters, count = self.filters, step.independent_readings
+        best, progress = filters.log_weight.argmax(), self.progress
+        reading, noise = step.oxygen / step.readings, self.noise.variance / count
+        spread = math.sqrt(abs(filters.covariance[best, X.READING, X.READING]) + noise)
+        high = reading - float(filters.mean[best, X.READING]) > BUBBLE * spread
+        progress.high_steps = progress.high_steps + 1 if high else 0
+        if 0 < progress.high_steps <= LONGEST_BUBBLE:
+            return
+        innovation, variance = self._kernel.correct(filters, reading, noise)
+        filters.log_weight -= filters.log_weight.max()
+        error = float(innovation[best])
+        self.noise.update(error * math.sqrt(count))
+        self.roughness.update(error / math.sqrt(variance[best]), step.seconds)
+
+    def _keep_up(self, seconds: float) -> None:
+        progress = self.progress
+        progress.feeding_s += seconds * progress.fed
+        progress.unthinned_s += seconds
+        progress.since_mishaps_s += seconds
+        mishaps = progress.since_mishaps_s >= MISHAPS_EVERY_S
+        if mishaps or progress.unthinned_s * len(self.filters) >= THIN_AFTER_FILTER_S:
+            spare = (MOST_FILTERS - 20 - FEWEST_KEPT) * 0.5 ** (progress.feeding_s / HALVED_IN_S)
+            self.filters = thinned(self.filters, FEWEST_KEPT + int(spare))
+            progress.unthinned_s = 0.0
+        if mishaps:
+            limit = self._config.cycle.substrate_limit
+            self.filters = alternatives.with_mishaps(
+                self.filters, progress.uptake, self.least_uptake, limit, progress.fed
             )
-            member.forget(X.OXYGEN, oxygen, 0.5 if seen else 3.0)
-            member.forget(X.PROBE, oxygen, 0.3 if seen else 3.0)
-            if self._drawn:  # which it is only once shown to be clean
-                member.forget(X.SUBSTRATE, min(member.mean[X.SUBSTRATE], limit), limit / 2)
-        self._rested_h, self._drawn = None, False
-        self._load(members)
-
-    def _advance(self, interval: Interval) -> None:
-        hours = min(interval.hours, LONGEST_PREDICTION_H)
-        steps = max(1, math.ceil(hours / self._longest_step_h() - 1e-9))
-        step_h, seconds = hours / steps, max(interval.hours * 3600, 0.01)
-        variance = self.noise.variance * max(1.0, INDEPENDENT_S / seconds)
-        for step in range(steps):
-            volume = interval.volume + (interval.inflow - interval.outflow) * step_h * step
-            reading = interval.oxygen if step == steps - 1 else None
-            flows = (step_h, volume, interval.inflow, interval.outflow)
-            seen = (reading or 0.0, reading is not None, variance)
-            self._kernel.step(Given(*flows, *seen, *self._constants))
-
-    def _longest_step_h(self) -> float:
-        """Short enough for the midpoint rule on the tail, on aeration and on oxygen starvation."""
-        best = self._kernel.rows[self._weights.argmax(), :SIZE].tolist()
-        ko, peak = self._config.kinetics.ko, math.exp(best[X.PEAK_UPTAKE]) / self._volume
-        tail = peak / math.exp(best[X.S_STAR] + best[X.STARVATION])
-        starving = peak * self.oxygen_demand * ko / (ko + best[X.OXYGEN]) ** 2
-        rate = tail + math.exp(best[X.KLA]) + starving
-        return min(10 / 3600, max(0.5 / 3600, 0.7 / rate))
+            progress.since_mishaps_s = 0.0

@@ -1,0 +1,190 @@
+"""When the witnesses together call a batch clean. docs/methods.md explains it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sbrctl.config import Config
+from sbrctl.control.ending import witnesses
+from sbrctl.control.ending.trust import Trust
+from sbrctl.control.ending.uptake import UptakeRecord
+from sbrctl.control.forecast import hours_left
+from sbrctl.control.memory import Memory
+from sbrctl.control.strategies.base import Situation, Verdict
+from sbrctl.control.types import Phase
+from sbrctl.estimation.bank.observer import Bank
+
+AT_REST = "the oxygen uptake rate to return to the endogenous rate, or to stay level"
+MARGIN = "a safety margin of time to pass"
+LOOK_EVERY_H = 30 / 3600
+LEAST_UNFED_H = 0.2  # sorbed toxin takes this long to come back out of the sludge
+# The chance that more than the limit is left. A doubt that no reading can settle must not starve
+# the sludge, so the second is enough once it has held for long.
+RISK, LASTING_RISK = 0.003, 0.05
+
+
+class Wait(NamedTuple):
+    """After a moment: a share of the unfed time until then, and hours more."""
+
+    share: float
+    hours: float = 0.0
+
+    def ends_h(self, moment_h: float) -> float:
+        return (1 + self.share) * moment_h + self.hours
+
+
+USUAL = Wait(0.03)
+WHILE_FALLING = Wait(0.3)
+KNOWN_BACKGROUND = Wait(0.2)
+UNKNOWN_BACKGROUND = Wait(0.25, 0.5)  # an inhibited toxin's uptake would be seen to rise by then
+UNDECLARED = Wait(0.5, 1.0)  # and a deeply inhibited one's by then
+STRICT = Wait(2.0)
+LASTING = Wait(1.0, 1.0)
+UNDECIDED = Wait(2.0, 1.0)  # after the time at which the estimate was expected to agree
+
+# Each cycle's evidence has always had these keys. Nothing is fitted to the tail, so they are null.
+RETIRED = (
+    "substrate_at_tail_start",
+    "tail_rate_per_h",
+    "tail_order",
+    "chance_tail_slows",
+    "fit_residual",
+)
+
+
+class Ending(Memory):
+    def __init__(self, config: Config, bank: Bank, trust: Trust) -> None:
+        self._config, self._bank, self._trust = config, bank, trust
+        self.record = UptakeRecord()
+        self.eaten = False  # the sludge was seen to take up toxin in this batch
+        self.toxin_uptake = 0.0  # its oxygen uptake at its highest, mg/h
+        self._begin()
+
+    def _begin(self) -> None:
+        """Times are hours since the last feed."""
+        self.looked_h = 0.0
+        self.expected_h: float | None = None
+        self.likely_h: float | None = None  # since when the chance has been under LASTING_RISK
+        self.called_h: float | None = None  # since when the estimate has agreed
+        self.waiting_for = "Waiting for oxygen readings with no feed."
+        self.reason = ""
+        self.evidence: dict[str, float | None] = {}
+
+    def follow(self, now: Situation, causes: set[str]) -> None:
+        interval, bank, record = now.interval, self._bank, self.record
+        saturation = self._config.aeration.oxygen_saturation * bank.temperature.factors()[2]
+        oxygen = interval.oxygen if interval.aerated else None
+        record.follow(
+            interval.hours, None if oxygen is None else saturation - oxygen, interval.inflow > 0
+        )
+        if interval.inflow:
+            self._begin()
+        if self._trust.other_demand and not bank.progress.declared:
+            causes.add("strength_undeclared")
+        if bank.declaration_contradicted():
+            causes.add("delivery_contradicted")
+        if now.stage not in (Phase.FILL, Phase.REACT):
+            return
+        self.eaten = self.eaten or bank.is_degrading()
+        self.toxin_uptake = max(self.toxin_uptake, bank.progress.degraded * bank.oxygen_demand)
+        if now.stage == Phase.FILL or interval.inflow:
+            return
+        if self.expected_h is None:
+            self.expected_h = record.unfed_h + hours_left(
+                bank, self._config, now.volume, now.volume
+            )
+        if record.unfed_h >= self.looked_h + LOOK_EVERY_H - 1e-9:
+            self.looked_h, self.reason = record.unfed_h, ""
+            lacking = self._look(now.volume, saturation)
+            self.waiting_for = lacking and f"Waiting for {lacking}."
+        if self.called_h is None and record.unfed_h > UNDECIDED.ends_h(self.expected_h):
+            causes.add("batch_undecided")
+
+    def verdict(self) -> Verdict | None:
+        return Verdict(self.reason, self.evidence) if self.reason else None
+
+    def _look(self, volume: float, saturation: float) -> str:
+        """Hears the witnesses. Gives what the verdict still lacks."""
+        if not self.eaten:
+            return "a sign that the sludge has taken up the toxin"
+        risk = self._hear_estimate()
+        if self.called_h is None:
+            return "the estimate of the toxin to fall surely under the limit"
+        self._trust.note_other_demand(self._bank.other_demand())
+        if (uptake := self._hear_uptake(volume, saturation)) is None:
+            return "more oxygen readings"
+        self._dbg = {
+            "rise": uptake.late_rise,
+            "fall": uptake.late_fall,
+            "exc": uptake.above_endogenous,
+        }
+        if uptake.rising:
+            return "the oxygen uptake rate to stop rising"
+
+        known, unfed_h = self._trust.knows_background(self._bank), self.record.unfed_h
+        undeclared = self._bank.needs_declaration()
+        waits = (
+            (uptake.falling, WHILE_FALLING, "the oxygen uptake rate to stop falling"),
+            (
+                undeclared and not uptake.at_rest,
+                UNDECLARED,
+                f"{AT_REST}, as no strength is declared",
+            ),
+            (not (uptake.endogenous or known), UNKNOWN_BACKGROUND, AT_REST),
+            (not uptake.endogenous, KNOWN_BACKGROUND, MARGIN),
+            (self._trust.strict, STRICT, "the longer margin of a strict end to pass"),
+            (True, USUAL, MARGIN),
+        )
+        for applies, wait, words in waits:
+            if applies and unfed_h < max(wait.ends_h(self.called_h), LEAST_UNFED_H):
+                return words
+        self._call(uptake, risk, known)
+        return ""
+
+    def _hear_estimate(self) -> float:
+        """Gives the risk that is accepted now."""
+        limit, unfed_h = self._config.cycle.substrate_limit, self.record.unfed_h
+        (chance,) = witnesses.chance_above(self._bank.filters, np.array([limit]))
+        self.likely_h = (self.likely_h or unfed_h) if chance <= LASTING_RISK else None
+        lasted = self.likely_h is not None and unfed_h >= LASTING.ends_h(self.likely_h)
+        risk = LASTING_RISK if lasted else RISK
+        self.called_h = (self.called_h or unfed_h) if chance <= risk else None
+        return risk
+
+    def _hear_uptake(self, volume: float, saturation: float) -> witnesses.Uptake | None:
+        bank = self._bank
+        kla = bank.reported("kla")[0]
+        hours, rate = self.record.uptake(kla)
+        if not hours.size or hours[-1] < 0.9 * self.record.unfed_h:
+            return None
+        rate += kla * (bank.reported("oxygen_saturation")[0] - saturation)
+        toxin = max(self.toxin_uptake, bank.least_uptake * bank.oxygen_demand)
+        resting = bank.reported("endogenous_uptake")[0]
+        return witnesses.uptake(hours, rate, toxin / volume, resting / volume)
+
+    def _call(self, uptake: witnesses.Uptake, risk: float, known: bool) -> None:
+        belief, limit = self._bank.belief(), self._config.cycle.substrate_limit
+        bound, unfed_h = witnesses.bound(self._bank.filters, limit, risk), self.record.unfed_h
+        if uptake.endogenous:
+            rest = "is back near the endogenous rate"
+        elif known:
+            rest = "shows only a background that earlier batches had too, such as nitrification"
+        else:
+            rest = "has not risen in a time in which an inhibiting toxin would have made it rise"
+        self.reason = (
+            f"The toxin is estimated at under {bound:.2g} mg/L. After {60 * unfed_h:.0f} minutes "
+            f"with no feed, the oxygen uptake rate {rest}."
+        )
+        self.evidence = {
+            "substrate": belief.substrate,
+            "substrate_bound": bound,
+            "limit": limit,
+            "late_rise_share": uptake.late_rise,
+            "late_fall_share": uptake.late_fall,
+            "above_endogenous_share": uptake.above_endogenous,
+            "uptake_fall_mg_l_h": uptake.whole_fall,
+            "tail_min": 60 * unfed_h,
+            "margin_min": 60 * (unfed_h - (self.called_h or 0.0)),
+            "baseline_oxygen": belief.oxygen,
+            **dict.fromkeys(RETIRED),
+        }

@@ -1,0 +1,163 @@
+"""What may have changed unseen: between two batches, or at any moment of one.
+
+Each possibility becomes a filter with a small weight, and the readings then decide.
+"""
+
+import math
+
+import numpy as np
+
+from sbrctl.estimation.bank.equations import AMMONIUM_HALF
+from sbrctl.estimation.bank.filters import Filters, joined
+from sbrctl.estimation.bank.kernel import MOST_FILTERS
+from sbrctl.estimation.bank.states import MOVING, SIZE, X
+
+FORGETTING = 0.02  # the share of the first doubt's variance that each cycle restores
+REVIVED = -7.0  # the log weight with which a kind that was ruled out comes back
+LEARNED_WELL = -4.0  # the least log weight, within its kind, of a filter that is remembered
+
+# Strengths of a new tank, as multiples of the configured one: (multiple, log width, chance).
+TANKS = [
+    *((2.0**power, 0.35, 1 / (1 + (0.7 * power - 0.3) ** 2)) for power in range(-1, 5)),
+    (0.2, 0.5, 0.2),
+    (0.03, 1.0, 0.05),
+]
+SAME_TANK = 0.6
+DECLARATION_WRONG = 0.01
+# The sludge's activity against what was known: (multiple, log width, recovery in 1/h, chance).
+FIRST_ACTIVITIES = [
+    (1.0, 0.0, 0.0, 0.9),
+    (0.42, 0.15, 0.03, 0.04),
+    (0.15, 0.25, 0.0, 0.02),
+    (2.4, 0.1, 0.0, 0.04),
+]
+ACTIVITIES = [(1.0, 0.04, 0.0, 0.8), (0.65, 0.17, 0.06, 0.18), (0.25, 0.5, 0.1, 0.02)]
+
+MISHAP = -9.5  # the log weight of each sudden change
+DEAD = math.log(0.1)  # of the least uptake that counts as activity
+UNSEEN_DEATH = 1.0
+
+# What a kind of sludge has of its own. The rest describes the reactor, and is shared.
+OWN = [
+    *(X.SORBED, X.STORED, X.AMMONIUM, X.OTHER, X.STORED_SHARE, X.OTHER_SHARE, X.SORBING),
+    *(X.STARVATION, X.INHIBITION, X.UPTAKE_LAG, X.STORED_RATE, X.OTHER_UPTAKE, X.SORPTION_RATE),
+    *(X.FEED_AMMONIUM, X.NITRIFICATION, X.NITRIFIER_TOLERANCE),
+    *(X.METABOLITE, X.METABOLITE_SHARE, X.METABOLITE_HARM, X.METABOLITE_RATE),
+]
+
+
+def one_of_each_kind(filters: Filters, first: Filters, forgetting: float) -> Filters:
+    """What was learned, with a share of the first doubt restored, in case the sludge changes."""
+    best, kinds = filters.take([filters.log_weight.argmax()]), []
+    for place, guess in enumerate(first.covariance):
+        alike = filters.take(filters.kind == place)
+        if len(alike) and alike.log_weight.max() > best.log_weight[0] + REVIVED:
+            kind = alike.take(alike.log_weight > alike.log_weight.max() + LEARNED_WELL).merged()
+            restored = forgetting
+        else:
+            kind, restored = best.copy(), max(forgetting, 0.2)
+            kind.kind[:], kind.log_weight[:] = place, best.log_weight + REVIVED
+            for index in OWN:
+                kind.forget(index, first.mean[place, index], math.sqrt(guess[index, index]))
+        # Doubt grows only in what was learned: an unseen direction already has all of it.
+        whole = guess.diagonal() + 1e-30
+        room = np.sqrt(1 - np.clip(kind.covariance[0].diagonal(), 0, whole) / whole)
+        room[: MOVING - 1] = 0
+        kind.covariance += restored * guess * np.outer(room, room)
+        kinds.append(kind)
+    return joined(kinds)
+
+
+def over_activities(filters: Filters, first_batch: bool) -> Filters:
+    """Starvation or a shock may have weakened the sludge, and the config is only a guess."""
+    parts = []
+    for multiple, width, recovery, chance in FIRST_ACTIVITIES if first_batch else ACTIVITIES:
+        part = filters.copy()
+        part.shift(X.PEAK_UPTAKE, math.log(multiple), width)
+        part.forget(X.RECOVERY, recovery, 0.015 + recovery / 2)
+        part.log_weight += math.log(chance)
+        parts.append(part)
+    return joined(parts)
+
+
+def over_tanks(
+    filters: Filters, nominal: float, declared: list[float] | None, known: bool
+) -> Filters:
+    """Each filter under each strength of feed, since a tank may be changed without a word.
+
+    `declared` is a strength and its deviation. `known` says that the filters have seen this tank.
+    """
+    parts, expected = [], 1 - DECLARATION_WRONG if declared else SAME_TANK * known
+    if expected:
+        part = filters.copy()
+        if known:
+            part.shift(X.INFLUENT, 0.0, 0.02)
+        elif declared:
+            _declare(part, *declared)
+        part.log_weight += math.log(expected)
+        parts.append(part)
+    total = sum(chance for _, _, chance in TANKS)
+    for multiple, width, chance in TANKS:
+        part = filters.copy()
+        part.forget(X.INFLUENT, math.log(multiple * nominal), width)
+        part.log_weight += math.log((1 - expected) * chance / total)
+        parts.append(part)
+    every = joined(parts)
+    return every.take(np.argsort(-every.log_weight, kind="stable")[: MOST_FILTERS - 20])
+
+
+def _declare(filters: Filters, strength: float, sd: float) -> None:
+    """The strength is in mg/L, so it tells the product of INFLUENT and SCALE."""
+    slope, strength = np.zeros(SIZE), max(strength, sd)
+    slope[[X.INFLUENT, X.SCALE]] = 1
+    filters.forget(X.INFLUENT, math.log(strength) - filters.mean[:, X.SCALE], 10.0)
+    filters.measure(slope, np.zeros(len(filters)), (sd / strength) ** 2)
+
+
+def with_mishaps(
+    filters: Filters, uptake: float, least_uptake: float, limit: float, fed: bool
+) -> Filters:
+    """With copies of the best filter to which something has just happened.
+
+    `uptake` is the whole oxygen uptake, mg/h. Only a reactor that was `fed` can hold more toxin.
+    """
+    # A death shows at once. One that has not must not win later, on some other error.
+    inactive = filters.mean[:, X.PEAK_UPTAKE] < math.log(least_uptake)
+    if not inactive[filters.log_weight.argmax()]:
+        filters.log_weight[inactive] -= UNSEEN_DEATH
+    best = filters.take([filters.log_weight.argmax()])
+    best.log_weight += MISHAP
+    disturbed = best.copy()
+    disturbed.shift(X.UNEXPLAINED, 0.0, 0.2 * uptake)
+    disturbed.shift(X.OXYGEN, 0.0, 0.3)
+    parts = [filters, disturbed]
+    substrate, s_star = best.mean[0, X.SUBSTRATE], math.exp(best.mean[0, X.S_STAR])
+    if fed and substrate > limit:
+        dead = best.copy()
+        dead.mean[:, X.PEAK_UPTAKE] = math.log(least_uptake) + DEAD
+        dead.mean[:, [X.NITRIFICATION, X.OTHER_UPTAKE]] += 2 * DEAD
+        dead.forget(X.RECOVERY, 0.0, 0.0)
+        parts.append(dead)
+    if fed and substrate > 0.2 * s_star:
+        # Uptake is the same at S and at S*²/S.
+        for level in (0.4 * substrate, max(2.5 * substrate, s_star**2 / substrate)):
+            misjudged = best.copy()
+            misjudged.forget(X.SUBSTRATE, level, 0.4 * level)
+            misjudged.shift(X.INFLUENT, 0.0, 0.15)
+            misjudged.shift(X.PEAK_UPTAKE, 0.0, 0.15)
+            misjudged.shift(X.UNEXPLAINED, 0.0, 0.05 * uptake)
+            parts.append(misjudged)
+    if best.mean[0, X.AMMONIUM] > 3 * AMMONIUM_HALF:
+        parts.append(_ammonium_ending(best))
+    return joined(parts)
+
+
+def _ammonium_ending(best: Filters) -> Filters:
+    """Nitrification is level until the ammonium is nearly gone, so no tangent foresees its end."""
+    ending, slope = best.copy(), np.zeros(SIZE)
+    slope[X.AMMONIUM] = 1
+    error = 1.5 * AMMONIUM_HALF - ending.mean[:, X.AMMONIUM]
+    ending.shift(X.AMMONIUM, 0.0, 0.3 * error)
+    variance = ending.measure(slope, error, AMMONIUM_HALF**2 / 4)
+    ending.log_weight -= MISHAP + 3 + error**2 / variance / 2
+    return ending
