@@ -7,7 +7,7 @@ import numpy as np
 from sbrctl.config import Config
 from sbrctl.errors import UserError
 from sbrctl.retrace.batches import Batch, find_batches, shortest_settling_s, whole_batches
-from sbrctl.retrace.retraced import Retraced
+from sbrctl.retrace.retraced import UNLOGGED_FILL_S, Retraced
 from sbrctl.retrace.settling import last_fall
 from sbrctl.retrace.steps import Steps, before, note_gaps, steps_of
 from sbrctl.retrace.volumes import add_draw, add_fills
@@ -55,7 +55,10 @@ def retrace_cycles(signals: Signals, config: Config) -> Retraced:
     for batch, following in pairwise(batches):
         add_draw(log, steps, batch, following)
     if not fed:
-        log.notes.append("Took each batch as filled at once when its air came on.")
+        log.notes.append(
+            "Took each batch as filled at once when its air came on, and left out its first "
+            f"{UNLOGGED_FILL_S / 60:.0f} minutes of oxygen."
+        )
     return log
 
 

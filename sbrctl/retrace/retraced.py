@@ -11,6 +11,8 @@ from sbrctl.tables.signals import Flags
 from sbrctl.tables.table import Floats
 
 SUDDEN_FILL_S = 5.0
+# A fill that nobody logged dilutes the oxygen at some unknown time, so these readings are left out.
+UNLOGGED_FILL_S = 1500.0
 
 
 @dataclass
@@ -32,10 +34,14 @@ class Retraced:
     def intervals(self) -> Iterator[Interval]:
         followed = np.flatnonzero(self.followed)
         first = max(0, followed[0] - 1)  # an interval of no length gives the first reading
+        filled_s = -math.inf
         for k in range(first, followed[-1] + 1):
             time_s = float(self.time_s[k])
             seconds = time_s - float(self.time_s[k - 1]) if k > first else 0.0
             hours, fed = seconds / 3600, float(self.fed[k])
+            if self.sudden and fed:
+                filled_s = time_s - seconds + SUDDEN_FILL_S
+            read = (self.followed[k] or k == first) and time_s - filled_s > UNLOGGED_FILL_S
             interval = Interval(
                 time_s=time_s,
                 hours=hours,
@@ -43,12 +49,12 @@ class Retraced:
                 inflow=fed / hours if hours else 0.0,
                 outflow=float(self.drawn[k]) / hours if hours else 0.0,
                 aerated=bool(self.aerated[k]),
-                oxygen=_known(self.oxygen[k]) if self.followed[k] or k == first else None,
+                oxygen=_known(self.oxygen[k]) if read else None,
                 new_batch=bool(self.new_batch[k]),
                 temperature=_known(self.temperature[k]),
             )
             if self.sudden and fed and seconds > 2 * SUDDEN_FILL_S:
-                fill_h, filled_s = SUDDEN_FILL_S / 3600, time_s - seconds + SUDDEN_FILL_S
+                fill_h = SUDDEN_FILL_S / 3600
                 yield replace(
                     interval, time_s=filled_s, hours=fill_h, inflow=fed / fill_h, oxygen=None
                 )

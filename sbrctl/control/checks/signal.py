@@ -75,9 +75,9 @@ class Frozen(Memory):
 class InAir(Memory):
     """A probe that leaves the water reaches saturation faster than aeration could bring it."""
 
-    WINDOW_S = 75.0
+    WINDOW_S = 60.0  # for the jump
     STRIDE_S = 5.0
-    RECENT = 4  # a bubble does not last this many readings
+    RECENT, RECENT_S = 3, 14.0  # a bubble does not last this many new readings, and this long
 
     def __init__(self, config: Config) -> None:
         self._aeration = config.aeration
@@ -92,21 +92,23 @@ class InAir(Memory):
         if self.trace and time_s - self.trace[-1][0] < 0.9 * self.STRIDE_S:
             return
         self.trace.append([time_s, oxygen])
-        while len(self.trace) > self.RECENT + 1 and time_s - self.trace[0][0] > self.WINDOW_S:
-            del self.trace[0]
-        saturation = self._aeration.oxygen_saturation
-        if len(self.trace) <= self.RECENT or (
-            self.level is None and oxygen < NEAR_SATURATION * saturation
-        ):
+        trace, saturation = self.trace, self._aeration.oxygen_saturation
+        if len(trace) <= self.RECENT + 1:
             return
-        recent = [value for _, value in self.trace[-self.RECENT :]]
+        count = self.RECENT + (time_s - trace[-self.RECENT][0] < self.RECENT_S)
+        jumped_s = trace[-count][0]
+        while len(trace) > self.RECENT + 2 and jumped_s - trace[0][0] > self.WINDOW_S:
+            del trace[0]
+        if self.level is None and oxygen < NEAR_SATURATION * saturation:
+            return
+        recent = [value for _, value in trace[-count:]]
         if self.level is not None:
             self.level = max(self.level, min(recent))
             if max(recent) < self.level - 1.5 * self._margin:
                 self.level = None
             return
         then_s, then = self.trace[0]
-        aired_h = max(0.0, min(time_s, self.aerated_s + self.WINDOW_S) - then_s) / 3600
+        aired_h = max(0.0, min(jumped_s, self.aerated_s + self.WINDOW_S) - then_s) / 3600
         possible = (1.04 * saturation - then) * -math.expm1(-1.4 * self._aeration.kla * aired_h)
         if min(recent) > max(
             then + max(0.0, possible) + self._margin, NEAR_SATURATION * saturation

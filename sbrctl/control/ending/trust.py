@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 from sbrctl.control.memory import Memory
-from sbrctl.estimation.bank.observer import Bank
 
 WARY_BATCHES = 20
 AUDIT_EVERY = 20
@@ -21,13 +20,10 @@ class Trust(Memory):
     def strict(self) -> bool:
         return self._always_strict or self.wary_batches > 0
 
-    def knows_background(self, bank: Bank) -> bool:
-        """Whether uptake that is left may be put down to nitrification.
-
-        That takes a recent batch that was ended without this trust. With other demand in the
-        feed, it also takes a declared strength.
-        """
-        return self.proven_batches > 0 and not self.strict and not bank.needs_declaration()
+    @property
+    def knows_background(self) -> bool:
+        """Whether a recent batch, ended without this trust, has shown what else takes oxygen."""
+        return self.proven_batches > 0 and not self.strict
 
     def note_other_demand(self, chance: float) -> None:
         self.other_demand = chance > (NO_LONGER_SEEN if self.other_demand else SEEN)

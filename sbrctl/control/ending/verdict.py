@@ -34,10 +34,9 @@ class Wait(NamedTuple):
 
 
 USUAL = Wait(0.03)
-WHILE_FALLING = Wait(0.3)
-KNOWN_BACKGROUND = Wait(0.2)
-UNKNOWN_BACKGROUND = Wait(0.25, 0.5)  # an inhibited toxin's uptake would be seen to rise by then
-UNDECLARED = Wait(0.5, 1.0)  # and a deeply inhibited one's by then
+WHILE_FALLING = Wait(0.3, 0.25)
+WITH_BACKGROUND = Wait(0.2)
+SLOW = Wait(0.5, 1.0)  # a hidden toxin would by then be gone, or have made the uptake rise
 STRICT = Wait(2.0)
 LASTING = Wait(1.0, 1.0)
 UNDECIDED = Wait(2.0, 1.0)  # after the time at which the estimate was expected to agree
@@ -66,6 +65,8 @@ class Ending(Memory):
         self.expected_h: float | None = None
         self.likely_h: float | None = None  # since when the chance has been under LASTING_RISK
         self.called_h: float | None = None  # since when the estimate has agreed
+        self.rose_h = 0.0  # when the uptake last rose, though the estimate agreed
+        self.misfit = False
         self.waiting_for = "Waiting for oxygen readings with no feed."
         self.reason = ""
         self.evidence: dict[str, float | None] = {}
@@ -118,28 +119,37 @@ class Ending(Memory):
             "fall": uptake.late_fall,
             "exc": uptake.above_endogenous,
         }
+        unfed_h = self.record.unfed_h
         if uptake.rising:
+            self.rose_h = unfed_h
             return "the oxygen uptake rate to stop rising"
+        self.misfit = self.misfit or self._bank.roughness.misfits
 
-        known, unfed_h = self._trust.knows_background(self._bank), self.record.unfed_h
-        undeclared = self._bank.needs_declaration()
+        called_h, slow = self.called_h, self._slow_because(uptake)
         waits = (
-            (uptake.falling, WHILE_FALLING, "the oxygen uptake rate to stop falling"),
-            (
-                undeclared and not uptake.at_rest,
-                UNDECLARED,
-                f"{AT_REST}, as no strength is declared",
-            ),
-            (not (uptake.endogenous or known), UNKNOWN_BACKGROUND, AT_REST),
-            (not uptake.endogenous, KNOWN_BACKGROUND, MARGIN),
-            (self._trust.strict, STRICT, "the longer margin of a strict end to pass"),
-            (True, USUAL, MARGIN),
+            (uptake.falling, WHILE_FALLING.ends_h(called_h), "the oxygen uptake rate to stop falling"),
+            (slow, SLOW.ends_h(max(called_h, self.rose_h)), f"{AT_REST}, because {slow}"),
+            (not uptake.endogenous, WITH_BACKGROUND.ends_h(called_h), MARGIN),
+            (self._trust.strict, STRICT.ends_h(called_h), "the margin of a strict end to pass"),
+            (True, max(USUAL.ends_h(called_h), LEAST_UNFED_H), MARGIN),
         )
-        for applies, wait, words in waits:
-            if applies and unfed_h < max(wait.ends_h(self.called_h), LEAST_UNFED_H):
+        for applies, ends_h, words in waits:
+            if applies and unfed_h < ends_h:
                 return words
-        self._call(uptake, risk, known)
+        self._call(uptake, risk, bool(slow))
         return ""
+
+    def _slow_because(self, uptake: witnesses.Uptake) -> str:
+        """Why the uptake that is left may not be put down to the background, if so."""
+        if self._bank.needs_declaration() and not uptake.at_rest:
+            return "the feed has other oxygen demand and no declared strength"
+        if uptake.endogenous:
+            return ""
+        if self.rose_h:
+            return "it rose after the toxin was thought to be gone"
+        if self.misfit:
+            return "the model does not fit this batch well"
+        return "" if self._trust.knows_background else "no recent batch has shown its background"
 
     def _hear_estimate(self) -> float:
         """Gives the risk that is accepted now."""
@@ -162,12 +172,12 @@ class Ending(Memory):
         resting = bank.reported("endogenous_uptake")[0]
         return witnesses.uptake(hours, rate, toxin / volume, resting / volume)
 
-    def _call(self, uptake: witnesses.Uptake, risk: float, known: bool) -> None:
+    def _call(self, uptake: witnesses.Uptake, risk: float, slow: bool) -> None:
         belief, limit = self._bank.belief(), self._config.cycle.substrate_limit
         bound, unfed_h = witnesses.bound(self._bank.filters, limit, risk), self.record.unfed_h
         if uptake.endogenous:
             rest = "is back near the endogenous rate"
-        elif known:
+        elif not slow:
             rest = "shows only a background that earlier batches had too, such as nitrification"
         else:
             rest = "has not risen in a time in which an inhibiting toxin would have made it rise"

@@ -14,7 +14,7 @@ LEAST_DOUBT = 0.15  # of any one filter's estimate, as a logarithm
 BOUNDS = np.logspace(-2, 0, 47)  # as shares of the limit
 
 # Shares of the toxin's own oxygen uptake, at its highest.
-STILL_FALLING, STILL_RISING = 0.16, 0.03
+STILL_FALLING, STILL_RISING = 0.12, 0.03
 NEAR_REST, AT_REST = 0.25, 0.1
 SHORTEST_SPAN_H, LONGEST_RECENT_H = 1 / 60, 0.15
 

@@ -47,12 +47,17 @@ class Roughness:
     """
 
     FIRST, LEAST, MOST = 0.015, 0.002, 0.05
+    MISFIT = 0.04  # more than any aerator wanders, so the model is at fault
     LEAN_S = 90.0
     GAIN = 0.15
 
     def __init__(self) -> None:
         self.value = self.FIRST
         self.lean = 0.0
+
+    @property
+    def misfits(self) -> bool:
+        return self.value > self.MISFIT
 
     def update(self, surprise: float, seconds: float) -> None:
         """`surprise` is an innovation in standard deviations."""

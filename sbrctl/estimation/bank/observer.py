@@ -184,7 +184,8 @@ class Bank:
             self.filters, progress.volume / full, self.temperature.factors(), progress.nearness
         )
         oxygen = found["oxygen"][0] if progress.rested_h is None else progress.resting_oxygen
-        self._belief = Belief(*found["substrate"], found["sludge"][0] / progress.volume, oxygen)
+        substrate, sd = found["substrate"]
+        self._belief = Belief(substrate, sd, found["sludge"][0] / progress.volume, oxygen)
 
     def _branch(self, new_batch: bool) -> None:
         progress, filters = self.progress, self.filters
