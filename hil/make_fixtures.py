@@ -11,12 +11,13 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
+from sbrctl.control import migration
 from sbrctl.service import replay, schema
 from sbrctl.sim.server import read_truth
 from tests.service.harness import Lab, until
 from tests.support import ROOT
 
-FOLDER = ROOT / "tests" / "fixtures" / f"v{schema.FORMAT}"
+FOLDER = ROOT / "tests" / "fixtures" / f"v{max(schema.FORMAT, migration.FORMAT)}"
 SCENARIO = """
 faults = [{ kind = "probe_nan", start_h = 0.5, duration_h = 0.03 }]
 plant = { influent = 300 }
@@ -70,6 +71,8 @@ def keep(lab):
 
 
 if __name__ == "__main__":
+    if FOLDER.exists():
+        raise SystemExit(f"{FOLDER} exists, and is never written again.")
     with tempfile.TemporaryDirectory() as folder, Lab(Path(folder)) as setting:
         record(setting)
         keep(setting)

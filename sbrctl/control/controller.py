@@ -64,6 +64,13 @@ class Controller:
         """Take an operator's command. It shows in the next decision."""
         return carry_out(command, self._state)
 
+    def adopt(self, recorded: Decision) -> None:
+        """Take the phase and flows of a recorded decision in place of the last step's.
+
+        Another release may have decided otherwise, and the next readings follow from what it did.
+        """
+        self._state.adopt(recorded)
+
     def snapshot(self, *, brief: bool = False) -> dict[str, Any]:
         """The whole state as JSON values. `brief` leaves out what was estimated and learned."""
         return self._state.snapshot(brief)

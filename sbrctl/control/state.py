@@ -13,12 +13,12 @@ from sbrctl.control.memory import Memory
 from sbrctl.control.migration import FORMAT, upgraded
 from sbrctl.control.sequencer import Sequencer
 from sbrctl.control.strategies.adaptive import Adaptive
-from sbrctl.control.strategies.base import Strategy
+from sbrctl.control.strategies.base import Strategy, Verdict
 from sbrctl.control.strategies.event import Event
 from sbrctl.control.strategies.optimal import Optimal
 from sbrctl.control.strategies.timer import Timer
 from sbrctl.control.strategies.witnessed import Witnessed
-from sbrctl.control.types import Phase
+from sbrctl.control.types import Decision, Phase
 from sbrctl.control.validation import Validator
 from sbrctl.errors import UserError
 
@@ -52,6 +52,18 @@ class State:
         self.strategy = self.make_strategy()
         self.batch = Batch()
         self.laboratory = Laboratory(self.config.cycle.substrate_limit)
+
+    def adopt(self, recorded: Decision) -> None:
+        sequencer, seen, phase = self.sequencer, self.seen, recorded.phase
+        seen.feed.commanded, seen.draw.commanded = recorded.inflow, recorded.outflow
+        if recorded.cycle > sequencer.cycle:
+            self.begin_cycle()
+        if phase not in (Phase.HOLD, Phase.STOPPED, sequencer.stage):
+            if phase == Phase.SETTLE and not sequencer.judged_clean:
+                verdict = Verdict("It was judged clean before the controller was upgraded.", {})
+                self.batch.judge(verdict, seen.time_s or 0.0)
+            sequencer.enter(phase)
+        sequencer.cycle, sequencer.phase = recorded.cycle, str(phase)
 
     def _parts(self) -> dict[str, Memory]:
         return {

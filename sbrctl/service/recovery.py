@@ -98,8 +98,11 @@ def _resume(
             if _has_tail(history, point, last):
                 earlier = _controller_of(history, point.run, config)
                 earlier.restore(state)
-                tail = sum(1 for _ in replay.follow(history, earlier, point, last.id + 1))
-                if point.after_tick + tail < last.id:
+                reached = point.after_tick
+                for tick, _ in replay.follow(history, earlier, point, last.id + 1):
+                    earlier.adopt(tick.decision)
+                    reached = tick.id
+                if reached < last.id:
                     break  # a hole in the record
                 state = earlier.snapshot()
             controller.restore(state)

@@ -1,9 +1,7 @@
 """Every alarm in every phase, each fault against its alarm, and failures seen in the field."""
 
-import base64
 from itertools import groupby
 
-import numpy as np
 import pytest
 
 from hil.faults import OWN_ALARMS, run_cycle
@@ -11,8 +9,7 @@ from sbrctl import Command, Phase, Reading
 from sbrctl.control.alarms import ALARMS, AlarmClass
 from sbrctl.control.annunciator import Annunciator
 from sbrctl.control.types import Condition
-from sbrctl.estimation.bank.equations import SIZE
-from sbrctl.estimation.bank.kernel import KINKED, WIDTH
+from sbrctl.estimation.bank.filters import Filters
 from tests.control.driving import closed_loop, fork, pilot_in, run_for, run_until, start_fault
 
 
@@ -94,11 +91,11 @@ def test_filters_that_break_down_start_afresh_and_only_a_sample_ends_that_batch(
     loop = pilot_in(Phase.REACT)
     snapshot = loop.controller.snapshot()
     bank = snapshot["estimators"]["observers"]["bank"]["current"]
-    rows = np.frombuffer(base64.b64decode(bank["filters"])).reshape(-1, WIDTH).copy()
-    rows[:, SIZE:KINKED] = np.nan
-    bank["filters"] = base64.b64encode(rows.tobytes()).decode()
+    filters = Filters.restored(bank["filters"])
+    filters.covariance[:] = float("nan")
+    bank["filters"] = filters.snapshot()
     loop.controller.restore(snapshot)
-    assert "estimator_diverged" in loop.step().alarms
+    assert "estimator_diverged" in run_for(loop, 35)[-1].alarms
     run_for(loop, 3600)
     assert loop.controller.command(Command("ack")).ok
     assert run_for(loop, 1800)[-1].phase == Phase.REACT

@@ -2,17 +2,21 @@
 
 import json
 import shutil
+import sqlite3
+from contextlib import closing
+from dataclasses import replace
 
 import pytest
 
 from sbrctl import Controller, Reading, load_config
+from sbrctl.control import migration
 from sbrctl.service import replay, schema
 from sbrctl.service.history import History
 from sbrctl.service.recovery import recover
 from tests.support import ROOT
 
 
-@pytest.fixture(params=range(1, schema.FORMAT + 1))
+@pytest.fixture(params=range(1, max(schema.FORMAT, migration.FORMAT) + 1))
 def stored(request, tmp_path):
     return shutil.copytree(ROOT / f"tests/fixtures/v{request.param}", tmp_path / "stored")
 
@@ -63,3 +67,21 @@ def test_a_controller_resumes_from_the_checkpoint(stored, facts):
     controller = Controller(load_config(stored / "reactor.toml"))
     controller.restore(json.loads((stored / "checkpoint.json").read_text()))
     assert_it_remembers(controller, facts)
+
+
+@pytest.mark.parametrize("phase", ["fill", "react", "settle", "draw", "idle"])
+def test_a_crash_in_any_phase_is_caught_up_with_as_it_was_recorded(stored, phase):
+    """This controller would have fed otherwise, and must not take that for a pump's fault."""
+    path = stored / "record.sqlite"
+    with History(path) as history:
+        ticks = [t for t in history.ticks(history.span()) if t.decision.phase == phase]
+    last = [t for t in ticks if t.decision.cycle == 1 + (phase == "idle")][-2]
+    with closing(sqlite3.connect(path, isolation_level=None)) as record:
+        record.execute("DELETE FROM ticks WHERE id > ?", (last.id,))
+        for table in ("checkpoints", "commands"):
+            record.execute(f"DELETE FROM {table} WHERE after_tick >= ?", (last.id,))
+    recovered = recover(load_config(stored / "reactor.toml"), path)
+    recovered.connection.close()
+    decision = recovered.controller.step(replace(last.reading, time_s=last.reading.time_s + 0.01))
+    assert (decision.phase, decision.cycle, decision.alarms) == (phase, last.decision.cycle, ())
+    assert decision.estimate.volume == pytest.approx(last.decision.estimate.volume, abs=0.01)
