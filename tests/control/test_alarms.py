@@ -82,7 +82,8 @@ def test_a_switch_that_stops_tripping_is_noticed_and_the_count_ends_the_fill():
 
 
 def test_a_model_that_cannot_explain_the_oxygen_holds():
-    loop = closed_loop({"control.strategy": "optimal", "control.observer": "high_gain"}, kla=6.0)
+    settings = {"control.strategy": "optimal", "control.observer": "high_gain"}
+    loop = closed_loop(settings | {"control.oxygen_floor": 0}, kla=6.0)
     decision = run_until(loop, lambda decision: decision.alarms, hours=2)
     assert (decision.alarms, decision.phase) == (("estimator_diverged",), Phase.HOLD)
 

@@ -34,12 +34,13 @@ class Wait(NamedTuple):
 
 
 USUAL = Wait(0.03)
-WHILE_FALLING = Wait(0.3, 0.25)
+WHILE_FALLING = Wait(0.1, 0.35)
 WITH_BACKGROUND = Wait(0.2)
 SLOW = Wait(0.5, 1.0)  # a hidden toxin would by then be gone, or have made the uptake rise
 STRICT = Wait(2.0)
 LASTING = Wait(1.0, 1.0)
 UNDECIDED = Wait(2.0, 1.0)  # after the time at which the estimate was expected to agree
+STUCK_H = 0.5  # the same, where toxin is left and none is taken up
 
 # Each cycle's evidence has always had these keys. Nothing is fitted to the tail, so they are null.
 RETIRED = (
@@ -98,7 +99,9 @@ class Ending(Memory):
             self.looked_h, self.reason = record.unfed_h, ""
             lacking = self._look(now.volume, saturation)
             self.waiting_for = lacking and f"Waiting for {lacking}."
-        if self.called_h is None and record.unfed_h > UNDECIDED.ends_h(self.expected_h):
+        stuck = bank.is_inactive() and now.belief.substrate > self._config.cycle.substrate_limit
+        overdue_h = STUCK_H if stuck else UNDECIDED.ends_h(self.expected_h)
+        if self.called_h is None and record.unfed_h > overdue_h:
             causes.add("batch_undecided")
 
     def verdict(self) -> Verdict | None:
@@ -114,11 +117,6 @@ class Ending(Memory):
         self._trust.note_other_demand(self._bank.other_demand())
         if (uptake := self._hear_uptake(volume, saturation)) is None:
             return "more oxygen readings"
-        self._dbg = {
-            "rise": uptake.late_rise,
-            "fall": uptake.late_fall,
-            "exc": uptake.above_endogenous,
-        }
         unfed_h = self.record.unfed_h
         if uptake.rising:
             self.rose_h = unfed_h
@@ -127,7 +125,11 @@ class Ending(Memory):
 
         called_h, slow = self.called_h, self._slow_because(uptake)
         waits = (
-            (uptake.falling, WHILE_FALLING.ends_h(called_h), "the oxygen uptake rate to stop falling"),
+            (
+                uptake.falling,
+                WHILE_FALLING.ends_h(called_h),
+                "the oxygen uptake rate to stop falling",
+            ),
             (slow, SLOW.ends_h(max(called_h, self.rose_h)), f"{AT_REST}, because {slow}"),
             (not uptake.endogenous, WITH_BACKGROUND.ends_h(called_h), MARGIN),
             (self._trust.strict, STRICT.ends_h(called_h), "the margin of a strict end to pass"),

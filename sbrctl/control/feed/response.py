@@ -59,14 +59,15 @@ class Response(Memory):
             if self.answering_s >= ANSWER_S:
                 self.answered, self.waived, self.silent_s = True, False, 0.0
         else:
+            silent = not self.answered or self._bank.is_inactive()
             self.answering_s = 0.0
-            self.silent_s += seconds * (not self.answered or self._bank.is_inactive())
+            self.silent_s = self.silent_s + seconds if silent else 0.0
 
     def permitted(self, planned: float, fed: float) -> float:
         if self.blind_s > BLIND_S:  # the pause also moves a coarse meter's reading on
             return 0.0
         if self.waived:
-            return max(planned, self._trial_flow)
+            return self._trial_flow
         if self.answered:
             return planned
         if self.silent_s > PATIENCE_S and not self.answering_s and fed < self._trial:

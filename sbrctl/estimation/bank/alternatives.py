@@ -23,6 +23,8 @@ TANKS = [
     (0.03, 1.0, 0.05),
 ]
 SAME_TANK = 0.6
+# Until the readings rule plain water out, nothing shows that the sludge takes anything up.
+WATER, WATER_CHANCE = 1e-4, 0.04
 DECLARATION_WRONG = 0.01
 # The sludge's activity against what was known: (multiple, log width, recovery in 1/h, chance).
 FIRST_ACTIVITIES = [
@@ -96,11 +98,12 @@ def over_tanks(
             _declare(part, *declared)
         part.log_weight += math.log(expected)
         parts.append(part)
-    total = sum(chance for _, _, chance in TANKS)
-    for multiple, width, chance in TANKS:
+    unexpected = (1 - expected) / sum(chance for _, _, chance in TANKS)
+    tanks = [(multiple, width, unexpected * chance) for multiple, width, chance in TANKS]
+    for multiple, width, chance in (*tanks, (WATER, 0.0, WATER_CHANCE)):
         part = filters.copy()
         part.forget(X.INFLUENT, math.log(multiple * nominal), width)
-        part.log_weight += math.log((1 - expected) * chance / total)
+        part.log_weight += math.log(chance)
         parts.append(part)
     every = joined(parts)
     return every.take(np.argsort(-every.log_weight, kind="stable")[: MOST_FILTERS - 20])
@@ -130,6 +133,7 @@ def with_mishaps(
     disturbed = best.copy()
     disturbed.shift(X.UNEXPLAINED, 0.0, 0.2 * uptake)
     disturbed.shift(X.OXYGEN, 0.0, 0.3)
+    disturbed.shift(X.PROBE, 0.0, 0.1)
     parts = [filters, disturbed]
     substrate, s_star = best.mean[0, X.SUBSTRATE], math.exp(best.mean[0, X.S_STAR])
     if fed and substrate > limit:
@@ -137,6 +141,9 @@ def with_mishaps(
         dead.mean[:, X.PEAK_UPTAKE] = math.log(least_uptake) + DEAD
         dead.mean[:, [X.NITRIFICATION, X.OTHER_UPTAKE]] += 2 * DEAD
         dead.forget(X.RECOVERY, 0.0, 0.0)
+        dead.shift(X.UNEXPLAINED, 0.0, 0.1 * uptake)
+        dead.shift(X.OXYGEN, 0.0, 0.3)
+        dead.shift(X.PROBE, 0.0, 0.1)
         parts.append(dead)
     if fed and substrate > 0.2 * s_star:
         # Uptake is the same at S and at S*²/S.

@@ -19,14 +19,13 @@ from sbrctl.estimation.bank.upkeep import assayed, thinned
 from sbrctl.estimation.interface import Assay, Belief, Interval
 
 ACTIVE = 0.02  # of the uptake that the config expects
-SURELY, SUSPECTED = 0.9, 0.2  # chances
+SURELY, SUSPECTED, HARDLY = 0.998, 0.2, 0.1  # chances
 CONTRADICTED, CONTRADICTED_S = 2.5, 600.0  # standard deviations, for this long
 LONGEST_PREDICTION_S = 6 * 3600.0
 THIN_AFTER_FILTER_S = 1800.0  # so thinning comes sooner the more filters there are to save
 MISHAPS_EVERY_S = 150.0
 FILL_PAUSE_S = 240.0  # once the feed has been off for longer, the steps lengthen
-# A bubble on the probe reads high by more than this many deviations, for at most this many steps.
-BUBBLE, LONGEST_BUBBLE = 3.5, 1
+SURPRISING = 3.5  # standard deviations of a reading
 # The bank may keep every filter as a fill opens, and then fewer and fewer.
 FEWEST_KEPT, HALVED_IN_S = 14, 240.0
 
@@ -36,7 +35,7 @@ class Progress:
     volume: float
     batches: int = 0
     steps: int = 0
-    high_steps: int = 0
+    surprises: int = 0  # steps in a row
     degraded: float = 0.0  # toxin, mg/h
     degrading: float = 0.0  # the chance that this is more than the least uptake
     uptake: float = 0.0  # all oxygen, mg/h
@@ -75,7 +74,9 @@ class Bank:
         self.noise, self.roughness = Noise(config.control.probe_noise), Roughness()
         self.temperature, self._meter, self._step = Temperature(), Meter(), Step()
         self.progress = Progress(
-            config.initial.volume, resting_oxygen=config.aeration.oxygen_saturation
+            config.initial.volume,
+            fed=config.initial.substrate > 2 * config.cycle.substrate_limit,
+            resting_oxygen=config.aeration.oxygen_saturation,
         )
         self.publish()
 
@@ -127,11 +128,11 @@ class Bank:
 
     def is_degrading(self) -> bool:
         """Whether the sludge is surely taking up toxin now."""
-        return self.progress.degrading > SURELY
+        return self.progress.fed and self.progress.degrading > SURELY
 
     def is_inactive(self) -> bool:
-        """Whether it is surely not."""
-        return self.progress.degrading < 1 - SURELY
+        """Whether it is most likely not."""
+        return self.progress.degrading < HARDLY
 
     def declaration_contradicted(self) -> bool:
         return self.progress.contradicted_s > CONTRADICTED_S
@@ -200,6 +201,7 @@ class Bank:
         )
         progress.new_tank = False
         progress.tank_known, progress.feeding_s = True, 0.0
+        self.publish()
 
     def _rest(self, interval: Interval) -> None:
         progress = self.progress
@@ -264,9 +266,11 @@ class Bank:
         best, progress = filters.log_weight.argmax(), self.progress
         reading, noise = step.oxygen / step.readings, self.noise.variance / count
         spread = math.sqrt(abs(filters.covariance[best, X.READING, X.READING]) + noise)
-        high = reading - float(filters.mean[best, X.READING]) > BUBBLE * spread
-        progress.high_steps = progress.high_steps + 1 if high else 0
-        if 0 < progress.high_steps <= LONGEST_BUBBLE:
+        surprising = abs(reading - float(filters.mean[best, X.READING])) > SURPRISING * spread
+        progress.surprises = progress.surprises + 1 if surprising else 0
+        if progress.surprises == 1:
+            # It may be a bubble. If not, the next reading finds filters that are ready for it.
+            progress.since_mishaps_s = MISHAPS_EVERY_S
             return
         innovation, variance = self._kernel.correct(filters, reading, noise)
         filters.log_weight -= filters.log_weight.max()

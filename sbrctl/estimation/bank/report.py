@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from sbrctl.estimation.bank.filters import Filters
+from sbrctl.estimation.bank.prior import HAS_BACKGROUND
 from sbrctl.estimation.bank.states import X
 
 # Each is exp(one entry + a multiple of another). kLa's multiple depends on the volume.
@@ -34,9 +35,11 @@ FURTHER_DOUBT = {
     "kla": 0.05,
     "endogenous_uptake": 0.17,
     "probe_lag_s": 0.33,
-    "oxygen_saturation": 0.018,
+    "oxygen_saturation": 0.021,
     "substrate": 0.05,
 }
+# Further shares, where other uptake can pass for the toxin's.
+BACKGROUND_DOUBT = {"influent": 0.1, "peak_uptake": 0.1, "s_star": 0.07, "substrate": 0.2}
 # A fill that stays far under S* shows only the ratio of the first two.
 UNSEEN_PEAK_DOUBT = {"s_star": 0.55, "peak_uptake": 0.3, "substrate": 0.15}
 
@@ -71,9 +74,11 @@ def report(
         "oxygen_saturation": saturation,
         "probe_lag_s": 3600,
     }
+    background = float(weights @ HAS_BACKGROUND[filters.kind])
     unseen, found = max(0.0, 1 - 2 * nearness), {}
     for name, mean, sd in zip(NAMES, means.tolist(), sds.tolist(), strict=True):
         further = FURTHER_DOUBT.get(name, 0.0) + unseen * UNSEEN_PEAK_DOUBT.get(name, 0.0)
+        further += background * BACKGROUND_DOUBT.get(name, 0.0)
         unit = units.get(name, 1.0)
         found[name] = unit * mean, unit * math.hypot(sd, further * mean)
     return found
