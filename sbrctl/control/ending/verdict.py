@@ -68,6 +68,7 @@ class Ending(Memory):
         self.called_h: float | None = None  # since when the estimate has agreed
         self.rose_h = 0.0  # when the uptake last rose, though the estimate agreed
         self.misfit = False
+        self.chance_dirty = 1.0
         self.waiting_for = "Waiting for oxygen readings with no feed."
         self.reason = ""
         self.evidence: dict[str, float | None] = {}
@@ -99,7 +100,7 @@ class Ending(Memory):
             self.looked_h, self.reason = record.unfed_h, ""
             lacking = self._look(now.volume, saturation)
             self.waiting_for = lacking and f"Waiting for {lacking}."
-        stuck = bank.is_inactive() and now.belief.substrate > self._config.cycle.substrate_limit
+        stuck = bank.is_inactive() and self.chance_dirty > 0.5
         overdue_h = STUCK_H if stuck else UNDECIDED.ends_h(self.expected_h)
         if self.called_h is None and record.unfed_h > overdue_h:
             causes.add("batch_undecided")
@@ -109,7 +110,7 @@ class Ending(Memory):
 
     def _look(self, volume: float, saturation: float) -> str:
         """Hears the witnesses. Gives what the verdict still lacks."""
-        if not self.eaten:
+        if not (self.eaten and self._bank.rules_out_water()):
             return "a sign that the sludge has taken up the toxin"
         risk = self._hear_estimate()
         if self.called_h is None:
@@ -119,7 +120,7 @@ class Ending(Memory):
             return "more oxygen readings"
         unfed_h = self.record.unfed_h
         if uptake.rising:
-            self.rose_h = unfed_h
+            self.rose_h = unfed_h if uptake.surely_rising else self.rose_h
             return "the oxygen uptake rate to stop rising"
         self.misfit = self.misfit or self._bank.roughness.misfits
 
@@ -157,6 +158,7 @@ class Ending(Memory):
         """Gives the risk that is accepted now."""
         limit, unfed_h = self._config.cycle.substrate_limit, self.record.unfed_h
         (chance,) = witnesses.chance_above(self._bank.filters, np.array([limit]))
+        self.chance_dirty = float(chance)
         self.likely_h = (self.likely_h or unfed_h) if chance <= LASTING_RISK else None
         lasted = self.likely_h is not None and unfed_h >= LASTING.ends_h(self.likely_h)
         risk = LASTING_RISK if lasted else RISK

@@ -10,11 +10,11 @@ from sbrctl.estimation.bank.filters import Filters
 from sbrctl.estimation.bank.states import X
 from sbrctl.estimation.compiled import Array
 
-LEAST_DOUBT = 0.15  # of any one filter's estimate, as a logarithm
+LEAST_DOUBT = 0.24  # of any one filter, as a logarithm: oxygen hardly shows what the flocs hold
 BOUNDS = np.logspace(-2, 0, 47)  # as shares of the limit
 
 # Shares of the toxin's own oxygen uptake, at its highest.
-STILL_FALLING, STILL_RISING = 0.12, 0.03
+STILL_FALLING, STILL_RISING, SURELY_RISING = 0.12, 0.03, 0.08
 NEAR_REST, AT_REST = 0.25, 0.1
 SHORTEST_SPAN_H, LONGEST_RECENT_H = 1 / 60, 0.15
 
@@ -46,6 +46,11 @@ class Uptake:
     def rising(self) -> bool:
         """With no feed, it rises only as a toxin that still inhibits is used up."""
         return self.late_rise > STILL_RISING
+
+    @property
+    def surely_rising(self) -> bool:
+        """By more than a wandering air flow would make it seem to."""
+        return self.late_rise > SURELY_RISING
 
     @property
     def falling(self) -> bool:

@@ -10,6 +10,7 @@ from sbrctl.estimation.bank.observer import Bank
 from sbrctl.estimation.bank.samples import SLOWEST_METER_S
 from sbrctl.estimation.interface import Interval
 
+ANSWERING, SILENT = 0.98, 0.3  # chances that toxin is being taken up
 ANSWER_S = 60.0
 PATIENCE_S = 180.0  # until a feed that has had no answer is pressed on
 SILENCE_S = 1200.0
@@ -54,14 +55,11 @@ class Response(Memory):
 
     def look(self, seconds: float) -> None:
         """`seconds` of filling have passed since the last look."""
-        if self._bank.is_degrading() and self._probe_follows():
-            self.answering_s += seconds
-            if self.answering_s >= ANSWER_S:
-                self.answered, self.waived, self.silent_s = True, False, 0.0
-        else:
-            silent = not self.answered or self._bank.is_inactive()
-            self.answering_s = 0.0
-            self.silent_s = self.silent_s + seconds if silent else 0.0
+        chance = self._bank.progress.degrading if self._probe_follows() else 0.0
+        self.answering_s = self.answering_s + seconds if chance > ANSWERING else 0.0
+        self.silent_s = max(0.0, self.silent_s + (seconds if chance < SILENT else -seconds))
+        if self.answering_s >= ANSWER_S:
+            self.answered, self.waived, self.silent_s = True, False, 0.0
 
     def permitted(self, planned: float, fed: float) -> float:
         if self.blind_s > BLIND_S:  # the pause also moves a coarse meter's reading on
@@ -70,9 +68,11 @@ class Response(Memory):
             return self._trial_flow
         if self.answered:
             return planned
-        if self.silent_s > PATIENCE_S and not self.answering_s and fed < self._trial:
+        if self.silent_s > PATIENCE_S and fed < self._trial:
             return max(planned, self._trial_flow)
-        return planned if fed < self._largest else 0.0
+        if fed < self._largest:
+            return planned
+        return 0.0 if self.silent_s else min(planned, self._trial_flow)
 
     def _probe_follows(self) -> bool:
         if self.answered or not self.oxygen_seen:

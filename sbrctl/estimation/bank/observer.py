@@ -19,7 +19,7 @@ from sbrctl.estimation.bank.upkeep import assayed, thinned
 from sbrctl.estimation.interface import Assay, Belief, Interval
 
 ACTIVE = 0.02  # of the uptake that the config expects
-SURELY, SUSPECTED, HARDLY = 0.998, 0.2, 0.1  # chances
+SUSPECTED, HARDLY, RULED_OUT = 0.2, 0.1, 0.002  # chances
 CONTRADICTED, CONTRADICTED_S = 2.5, 600.0  # standard deviations, for this long
 LONGEST_PREDICTION_S = 6 * 3600.0
 THIN_AFTER_FILTER_S = 1800.0  # so thinning comes sooner the more filters there are to save
@@ -127,12 +127,17 @@ class Bank:
         return self.report[name]
 
     def is_degrading(self) -> bool:
-        """Whether the sludge is surely taking up toxin now."""
-        return self.progress.fed and self.progress.degrading > SURELY
+        """Whether the sludge is most likely taking up toxin that it was fed."""
+        return self.progress.fed and self.progress.degrading > 1 - HARDLY
 
     def is_inactive(self) -> bool:
-        """Whether it is most likely not."""
         return self.progress.degrading < HARDLY
+
+    def rules_out_water(self) -> bool:
+        """Whether the readings differ surely from those of a feed that took no oxygen at all."""
+        weakest = 10 * alternatives.WATER * prior.nominal_influent(self._config)
+        watery = self.filters.mean[:, X.INFLUENT] < math.log(weakest)
+        return bool(self.filters.weights() @ watery < RULED_OUT)
 
     def declaration_contradicted(self) -> bool:
         return self.progress.contradicted_s > CONTRADICTED_S

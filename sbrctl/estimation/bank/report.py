@@ -41,7 +41,7 @@ FURTHER_DOUBT = {
 # Further shares, where other uptake can pass for the toxin's.
 BACKGROUND_DOUBT = {"influent": 0.1, "peak_uptake": 0.1, "s_star": 0.07, "substrate": 0.2}
 # A fill that stays far under S* shows only the ratio of the first two.
-UNSEEN_PEAK_DOUBT = {"s_star": 0.55, "peak_uptake": 0.3, "substrate": 0.15}
+UNSEEN_PEAK_DOUBT = {"s_star": 0.75, "peak_uptake": 0.4, "substrate": 0.22}
 
 
 def report(
