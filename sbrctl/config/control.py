@@ -23,8 +23,8 @@ class Cycle(Section):
     autostart: bool = Field(True, description="false: wait for `sbrctl start`.")
     strict_end: bool = Field(
         False,
-        description="true: every batch waits as long as an audit, in case a sigmoid growth law "
-        "is hiding substrate. Slower; use it for an untried sludge.",
+        description="true: every batch stays unfed three times as long, in case a sigmoid growth "
+        "law is hiding substrate. Use it for an untried sludge.",
     )
     timer_min: float | None = Field(
         None,
@@ -58,7 +58,7 @@ class Control(Section):
         0.0,
         ge=0,
         examples=[2.0],
-        description="Cut the feed back to keep oxygen above this, mg/L. 0 is off.",
+        description="Cut the feed back to keep oxygen above this, mg/L. 0 sets no floor.",
     )
     probe_lag_s: float = Field(
         20.0, gt=0, le=300, description="The oxygen probe's time constant, seconds."

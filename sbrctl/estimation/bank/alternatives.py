@@ -6,10 +6,12 @@ Each possibility becomes a filter with a small weight, and the readings then dec
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sbrctl.estimation.bank.equations import AMMONIUM_HALF
 from sbrctl.estimation.bank.filters import Filters, joined
 from sbrctl.estimation.bank.kernel import MOST_FILTERS
+from sbrctl.estimation.bank.prior import ABSENT
 from sbrctl.estimation.bank.states import MOVING, SIZE, X
 
 FORGETTING = 0.02  # the share of the first doubt's variance that each cycle restores
@@ -24,7 +26,7 @@ TANKS = [
 ]
 SAME_TANK = 0.6
 # Until the readings rule plain water out, nothing shows that the sludge takes anything up.
-WATER, WATER_CHANCE = 1e-4, 0.04
+WATER, WATER_CHANCE = 1e-4, 0.04  # mg/L
 DECLARATION_WRONG = 0.01
 # The sludge's activity against what was known: (multiple, log width, recovery in 1/h, chance).
 FIRST_ACTIVITIES = [
@@ -48,8 +50,19 @@ OWN = [
 ]
 
 
+def fed_water(filters: Filters) -> NDArray[np.bool_]:
+    return filters.mean[:, X.INFLUENT] < math.log(10 * WATER)
+
+
 def one_of_each_kind(filters: Filters, first: Filters, forgetting: float) -> Filters:
     """What was learned, with a share of the first doubt restored, in case the sludge changes."""
+    watery = fed_water(filters)
+    if watery[filters.log_weight.argmax()]:
+        filters = filters.take(watery)
+        sd = first.sd(X.FEED_AMMONIUM)[filters.kind]
+        filters.forget(X.FEED_AMMONIUM, first.mean[filters.kind, X.FEED_AMMONIUM], sd)
+    else:
+        filters = filters.take(~watery)
     best, kinds = filters.take([filters.log_weight.argmax()]), []
     for place, guess in enumerate(first.covariance):
         alike = filters.take(filters.kind == place)
@@ -99,13 +112,16 @@ def over_tanks(
         part.log_weight += math.log(expected)
         parts.append(part)
     unexpected = (1 - expected) / sum(chance for _, _, chance in TANKS)
-    tanks = [(multiple, width, unexpected * chance) for multiple, width, chance in TANKS]
-    for multiple, width, chance in (*tanks, (WATER, 0.0, WATER_CHANCE)):
+    for multiple, width, chance in TANKS:
         part = filters.copy()
         part.forget(X.INFLUENT, math.log(multiple * nominal), width)
-        part.log_weight += math.log(chance)
+        part.log_weight += math.log(unexpected * chance)
         parts.append(part)
-    every = joined(parts)
+    water = filters.copy()
+    water.forget(X.INFLUENT, math.log(WATER), 0.0)
+    water.forget(X.FEED_AMMONIUM, ABSENT, 0.0)
+    water.log_weight += math.log(WATER_CHANCE)
+    every = joined([*parts, water])
     return every.take(np.argsort(-every.log_weight, kind="stable")[: MOST_FILTERS - 20])
 
 

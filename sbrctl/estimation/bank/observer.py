@@ -135,9 +135,7 @@ class Bank:
 
     def rules_out_water(self) -> bool:
         """Whether the readings differ surely from those of a feed that took no oxygen at all."""
-        weakest = 10 * alternatives.WATER * prior.nominal_influent(self._config)
-        watery = self.filters.mean[:, X.INFLUENT] < math.log(weakest)
-        return bool(self.filters.weights() @ watery < RULED_OUT)
+        return bool(self.filters.weights() @ alternatives.fed_water(self.filters) < RULED_OUT)
 
     def declaration_contradicted(self) -> bool:
         return self.progress.contradicted_s > CONTRADICTED_S

@@ -39,7 +39,7 @@ FURTHER_DOUBT = {
     "substrate": 0.05,
 }
 # Further shares, where other uptake can pass for the toxin's.
-BACKGROUND_DOUBT = {"influent": 0.1, "peak_uptake": 0.1, "s_star": 0.07, "substrate": 0.2}
+BACKGROUND_DOUBT = {"influent": 0.13, "peak_uptake": 0.1, "s_star": 0.07, "substrate": 0.3}
 # A fill that stays far under S* shows only the ratio of the first two.
 UNSEEN_PEAK_DOUBT = {"s_star": 0.75, "peak_uptake": 0.4, "substrate": 0.22}
 
