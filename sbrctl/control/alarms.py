@@ -71,7 +71,7 @@ ALARMS = {alarm.name: alarm for alarm in (
     Alarm("batch_undecided", WARNING, False, "The oxygen record does not show a clean batch.",
           "Aeration goes on. A laboratory sample (`sbrctl sample`) can settle it."),
     Alarm("fill_underfed", WARNING, False, "The fill has long stayed far under S*.",
-          "Oxygen allows more. Check that the feed pump is large enough, and look for metabolites."),
+          "Oxygen allows more. Check the size of the feed pump, and look for metabolites."),
     Alarm("strength_undeclared", WARNING, False, "Other demand in the feed may hide the toxin.",
           "Batches take longer, and are less sure. Assay the tank, then `sbrctl delivery`."),
     Alarm("delivery_contradicted", WARNING, False, "Oxygen contradicts the declared strength.",
