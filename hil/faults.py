@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from sbrctl import Command, Phase
 from sbrctl.config import pilot_config
-from sbrctl.control.alarms import ALARMS, AlarmClass
+from sbrctl.control.safety.alarms import ALARMS, AlarmClass
 from sbrctl.sim.campaign import Trial
 from sbrctl.sim.ideal import optimal_hours
 from sbrctl.sim.scenario import Fault

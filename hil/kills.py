@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sbrctl.service import replay
+from sbrctl.record import replay
 from sbrctl.sim.server import read_truth
 from tests.service.harness import Lab, until
 

@@ -11,13 +11,14 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
-from sbrctl.control import migration
-from sbrctl.service import replay, schema
+from sbrctl.control.checkpoint import shape
+from sbrctl.record import replay, schema
 from sbrctl.sim.server import read_truth
+from tests.control.stored_shape import stored_shape
 from tests.service.harness import Lab, until
 from tests.support import ROOT
 
-FOLDER = ROOT / "tests" / "fixtures" / f"v{max(schema.FORMAT, migration.FORMAT)}"
+FOLDER = ROOT / "tests" / "fixtures" / f"v{max(schema.FORMAT, shape.FORMAT)}"
 SCENARIO = """
 faults = [{ kind = "probe_nan", start_h = 0.5, duration_h = 0.03 }]
 plant = { influent = 300 }
@@ -59,6 +60,7 @@ def keep(lab):
     shutil.copyfile(lab.folder / "copy.db", FOLDER / "record.sqlite")
     shutil.copyfile(lab.path, FOLDER / "reactor.toml")
     (FOLDER / "checkpoint.json").write_text(json.dumps(state) + "\n")
+    (FOLDER / "shape.json").write_text(json.dumps(stored_shape(), indent=1) + "\n")
     learned = next(t.decision.learned for t in reversed(lab.ticks()) if t.decision.learned)
     facts = {
         "ticks": last.id,

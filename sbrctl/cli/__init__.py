@@ -25,7 +25,7 @@ COMMANDS = {
     "design": ("design",),
     "analyze": ("analyze",),
     "read": ("read",),
-    "fit": ("fit",),
+    "fit.commands": ("fit",),
     "judge": ("judge",),
     "history": ("export", "report"),
     "replay": ("replay",),

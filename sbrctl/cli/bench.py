@@ -23,8 +23,8 @@ from sbrctl.config.control import StrategyName
 from sbrctl.errors import UserError
 from sbrctl.sim import asm1
 from sbrctl.sim.campaign import Outcome, Summary, Trial, run_trial, summarise
-from sbrctl.sim.journal import run_saved
 from sbrctl.sim.population import ROWS
+from sbrctl.sim.saved_results import run_saved
 
 STRATEGIES = get_args(StrategyName)
 

@@ -13,12 +13,12 @@ import typer
 from sbrctl.cli.common import AsJson, ConfigPath, Settings, open_config, print_json
 from sbrctl.cli.doctor import Yes, agreed, ask, by_hand, tell
 from sbrctl.cli.typed import amount
+from sbrctl.commissioning import calibration
+from sbrctl.commissioning.calibration import Catch, level, rounded, steady
+from sbrctl.commissioning.manual_operation import Manual, Trace
 from sbrctl.config import with_overrides
 from sbrctl.config.edit import update_config
-from sbrctl.config.io_checks import top_speed
-from sbrctl.drivers import calibration
-from sbrctl.drivers.calibration import Catch, level, rounded, steady
-from sbrctl.drivers.manual import Manual, Trace
+from sbrctl.config.io.checks import top_speed
 from sbrctl.drivers.units import solubility
 from sbrctl.errors import UserError
 
@@ -169,7 +169,7 @@ def kla(
 
 
 def _catch(manual: Manual, name: str, speed: float, seconds: float, before: list[Catch]) -> Catch:
-    signal = manual.rig.panel.signals[name]
+    signal = manual.rig.signal_map.signals[name]
     flow = manual.rig.pumps[name].curve.flow(speed)
     at = "" if signal.kind == "bool" else f" at {speed:g} {signal.unit}"
     while True:

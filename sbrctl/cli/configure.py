@@ -28,11 +28,13 @@ def init(path: Annotated[Path, typer.Argument(metavar="FILE", help="Where to wri
 def check(path: ConfigPath, settings: Settings = None, as_json: AsJson = False) -> None:
     """Validate a config, and say what follows from it."""
     config = open_config(path, settings)
-    from sbrctl.drivers.concerns import concerns
-    from sbrctl.sim.outlook import outlook
+    from sbrctl.commissioning.map_warnings import map_warnings
+    from sbrctl.sim.expectations import outlook
 
     found = outlook(config)
-    found.warnings.extend(f"{each.subject}: {each.text} {each.mend}" for each in concerns(config))
+    found.warnings.extend(
+        f"{each.subject}: {each.text} {each.mend}" for each in map_warnings(config)
+    )
     if as_json:
         print_json({"valid": True, **vars(found)})
         return

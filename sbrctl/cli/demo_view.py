@@ -12,12 +12,12 @@ from rich.table import Table
 from rich.text import Text
 
 from sbrctl.config import Config
-from sbrctl.control.alarms import ALARMS
+from sbrctl.control.safety.alarms import ALARMS
 from sbrctl.control.types import Phase
+from sbrctl.record.rows import Tick
 from sbrctl.service.client import url_of
-from sbrctl.service.mqtt import topic_root
-from sbrctl.service.narrator import headline
-from sbrctl.service.records import Tick
+from sbrctl.service.mqtt.link import topic_root
+from sbrctl.service.run_log import headline
 from sbrctl.sim.ideal import optimal_hours
 from sbrctl.sim.loop import CycleResult
 from sbrctl.sim.plant import Plant

@@ -29,8 +29,8 @@ def design(
     as_json: common.AsJson = False,
 ) -> None:
     """Design and certify the gains of the lmi and hybrid observers."""
-    from sbrctl.estimation.gains import check_replaceable, save_document, to_document
-    from sbrctl.estimation.sbr_design import design_regions
+    from sbrctl.estimation.lmi.gains import check_replaceable, save_document, to_document
+    from sbrctl.estimation.lmi.sbr_design import design_regions
 
     config = common.open_config(config_path, settings)
     target = output or config.observers.gains

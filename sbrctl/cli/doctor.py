@@ -12,13 +12,13 @@ from typing import Annotated
 import typer
 
 from sbrctl.cli.common import AsJson, ConfigPath, Settings, console, open_config, print_json
+from sbrctl.commissioning.doctor import examine
+from sbrctl.commissioning.manual_operation import Manual
+from sbrctl.commissioning.map_warnings import Finding
 from sbrctl.config import Config
-from sbrctl.config.io_checks import PUMPS
-from sbrctl.drivers.concerns import Finding
-from sbrctl.drivers.doctor import examine
-from sbrctl.drivers.manual import Manual
+from sbrctl.config.io.checks import PUMPS
 from sbrctl.errors import UserError
-from sbrctl.service.database import exclusive
+from sbrctl.record.opening import exclusive
 
 STYLES = {"ok": "green", "warning": "yellow", "problem": "bold red"}
 TRIAL_SHARE = 0.2  # of a pump's range

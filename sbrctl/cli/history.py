@@ -14,10 +14,10 @@ import typer
 
 from sbrctl.cli.common import Settings, open_config
 from sbrctl.errors import UserError
+from sbrctl.record.reader import RecordReader
 from sbrctl.report import page, selection
 from sbrctl.report.export import TABLES, write_csv
 from sbrctl.report.selection import Selection, local_time
-from sbrctl.service.history import History
 
 Source = Annotated[
     Path, typer.Argument(metavar="CONFIG", help="The reactor's TOML file, or its database.")
@@ -51,7 +51,7 @@ def export(
     """Write the record as CSV: by default every reading, to standard output."""
     if table not in TABLES:
         raise UserError(f"--table {table}: choose from {', '.join(TABLES)}.")
-    with History(_database(source, settings)) as history:
+    with RecordReader(_database(source, settings)) as history:
         chosen = _select(history, cycle, days, since, until) or _not_empty(
             history, selection.between(history)
         )
@@ -84,7 +84,7 @@ def report(
     settings: Settings = None,
 ) -> None:
     """Write one HTML file that opens offline: by default of the last finished cycle."""
-    with History(_database(source, settings)) as history:
+    with RecordReader(_database(source, settings)) as history:
         chosen = _select(history, cycle, days, since, until) or selection.one_cycle(history, None)
         subject = "report" if chosen.cycle is None else f"cycle-{chosen.cycle}"
         output = output or Path(f"{source.stem}-{subject}.html")
@@ -106,7 +106,11 @@ def _database(source: Path, settings: list[str] | None) -> Path:
 
 
 def _select(
-    history: History, cycle: int | None, days: float | None, since: str | None, until: str | None
+    history: RecordReader,
+    cycle: int | None,
+    days: float | None,
+    since: str | None,
+    until: str | None,
 ) -> Selection | None:
     dated = since is not None or until is not None
     if (cycle is not None) + (days is not None) + dated > 1:
@@ -126,7 +130,7 @@ def _select(
     return _not_empty(history, selection.between(history, start, end))
 
 
-def _not_empty(history: History, chosen: Selection) -> Selection:
+def _not_empty(history: RecordReader, chosen: Selection) -> Selection:
     if chosen.span or any(cycle.ended is not None for cycle in chosen.cycles):
         return chosen
     cycles, latest = history.cycles(), history.latest()

@@ -12,10 +12,10 @@ from sbrctl.cli.common import AsJson, Settings, console, open_config, print_json
 from sbrctl.config import Config, parse_overrides, with_overrides
 from sbrctl.control.types import Decision
 from sbrctl.errors import UserError
-from sbrctl.service import replay as replaying
-from sbrctl.service.history import History
-from sbrctl.service.messages import iso
-from sbrctl.service.records import Run, Tick
+from sbrctl.record import replay as replaying
+from sbrctl.record.messages import iso
+from sbrctl.record.reader import RecordReader
+from sbrctl.record.rows import Run, Tick
 
 Pairs = Iterable[tuple[Tick, Decision]]
 HEADINGS = (
@@ -52,7 +52,7 @@ def replay(
 ) -> None:
     """Run a recorded run through the controller again, and compare the decisions."""
     given = None if _is_database(path) else open_config(path, settings)
-    with History(path if given is None else given.storage.path) as history:
+    with RecordReader(path if given is None else given.storage.path) as history:
         runs = {run.id: run for run in history.runs() if history.run_span(run)}
         if listing:
             return _list(history, runs.values(), as_json)
@@ -83,7 +83,7 @@ def _is_database(path: Path) -> bool:
         return file.read(16) == b"SQLite format 3\0"
 
 
-def _choose(history: History, runs: dict[int, Run], number: int | None) -> Run:
+def _choose(history: RecordReader, runs: dict[int, Run], number: int | None) -> Run:
     if not runs:
         raise UserError(f"{history.path}: it has no readings yet. `sbrctl run` records them.")
     if number is not None and number not in runs:
@@ -117,7 +117,7 @@ def _written(pairs: Pairs, path: Path, comparison: replaying.Comparison) -> Pair
             yield tick, new
 
 
-def _list(history: History, runs: Iterable[Run], as_json: bool) -> None:
+def _list(history: RecordReader, runs: Iterable[Run], as_json: bool) -> None:
     rows = [
         {"run": run.id, "started": iso(run.started), "ticks": len(history.run_span(run))}
         | {"version": run.version, "note": run.note}

@@ -7,7 +7,7 @@ from pydantic import model_validator
 from sbrctl.config.base import Section
 from sbrctl.config.control import Control, Cycle, Safety
 from sbrctl.config.http import Http
-from sbrctl.config.io import Io
+from sbrctl.config.io.section import Io
 from sbrctl.config.observers import Observers
 from sbrctl.config.process import Aeration, Influent, Initial, Kinetics, Reactor
 from sbrctl.config.service import Mqtt, Storage

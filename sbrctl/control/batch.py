@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 
-from sbrctl.control.memory import Memory
-from sbrctl.control.strategies.base import Verdict
+from sbrctl.control.situation import Verdict
 from sbrctl.control.types import CycleSummary, Learned, Phase
 from sbrctl.estimation.interface import Interval
 
 
-class Batch(Memory):
+class Batch:
     def __init__(self) -> None:
         self.started_s: float | None = None
         self.fill_started_s: float | None = None

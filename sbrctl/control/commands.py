@@ -2,7 +2,7 @@
 
 import math
 
-from sbrctl.control.alarms import ALARMS
+from sbrctl.control.safety.alarms import ALARMS
 from sbrctl.control.state import State
 from sbrctl.control.types import Command, Phase, Reply
 from sbrctl.estimation.interface import Assay
@@ -69,7 +69,7 @@ def _acknowledge(command: Command, state: State) -> Reply:
         if name == "phase_too_long":
             state.sequencer.granted_s = state.sequencer.stage_s
         elif name == "level_switch_silent":
-            state.seen.volume.silent = False
+            state.validator.volume.silent = False
     said = [] if command.volume is None else [f"The volume is now {command.volume:g} L."]
     said += [f"Cleared {', '.join(cleared)}."] if cleared else []
     said += [f"{name} stays: {why}" for name, why in obstacles.items() if why]
@@ -78,7 +78,9 @@ def _acknowledge(command: Command, state: State) -> Reply:
 
 def _obstacle(name: str, command: Command, state: State) -> str | None:
     # Each try of a runaway pump adds to the level, so an overfull reactor needs a look first.
-    needs_volume = name in NEED_VOLUME or (name == "feed_runaway" and state.seen.volume.overfull)
+    needs_volume = name in NEED_VOLUME or (
+        name == "feed_runaway" and state.validator.volume.overfull
+    )
     if needs_volume and command.volume is None:
         return "read the level off the vessel, and give it with `ack --volume LITRES`."
     mended = name in ENDED_BY_ACK or (name == "level_mismatch" and command.volume is not None)
@@ -93,13 +95,13 @@ def _refuse_volume(litres: float, state: State) -> str | None:
         return "The volume can be set only in a hold or a stop, while the level is still."
     if not low <= litres <= high:
         return f"The volume must lie between {low:g} and {high:g} L. Drain or top up the vessel."
-    if state.seen.volume.contradicts_switch(litres):
+    if state.validator.volume.contradicts_switch(litres):
         return f"The level switch is tripped, which {litres:g} L cannot do. Check the switch."
     return None
 
 
 def _correct_volume(litres: float, state: State) -> None:
-    volume = state.seen.volume
+    volume = state.validator.volume
     # Water that nobody counted may have been wastewater.
     state.batch.fed_since_verdict += max(0.0, litres - volume.count - volume.unobserved)
     volume.correct(litres)
@@ -108,10 +110,10 @@ def _correct_volume(litres: float, state: State) -> None:
 def _sample(command: Command, state: State) -> Reply:
     if refusal := _refuse_sample(command, state):
         return Reply(False, refusal)
-    assert command.value is not None and state.seen.time_s is not None
+    assert command.value is not None and state.validator.time_s is not None
     limit, batch = state.config.cycle.substrate_limit, state.batch
     sd = 0.05 * (command.value + limit) if command.sd is None else command.sd
-    assay = Assay(state.seen.time_s - command.age_s, command.quantity, command.value, sd)
+    assay = Assay(state.validator.time_s - command.age_s, command.quantity, command.value, sd)
     state.estimators.assay(assay)
     if command.quantity == "substrate":
         judged_s = batch.settled_s if state.sequencer.judged_clean else None
@@ -123,7 +125,7 @@ def _sample(command: Command, state: State) -> Reply:
 
 
 def _refuse_sample(command: Command, state: State) -> str | None:
-    now_s, oldest_s = state.seen.time_s, state.estimators.oldest_s
+    now_s, oldest_s = state.validator.time_s, state.estimators.oldest_s
     if command.quantity not in ("substrate", "biomass"):
         return "A sample is of substrate or of biomass."
     if command.value is None or not math.isfinite(command.value) or command.value > LARGEST_ASSAY:
@@ -151,7 +153,7 @@ def _refuse_sample(command: Command, state: State) -> str | None:
 def _delivery(command: Command, state: State) -> Reply:
     if refusal := _refuse_delivery(command):
         return Reply(False, refusal)
-    now_s, limit = state.seen.time_s or 0.0, state.config.cycle.substrate_limit
+    now_s, limit = state.validator.time_s or 0.0, state.config.cycle.substrate_limit
     if command.value is None:
         state.estimators.declare(now_s, 0.0, 0.0)
         return Reply(True, "Taken: a new tank of feed, of unknown strength.")

@@ -7,12 +7,13 @@ from functools import partial
 from typing import Any, cast
 
 from sbrctl.config import Config
-from sbrctl.control.checks.lasting import Lasting
+from sbrctl.control.checkpoint import shape, storing
+from sbrctl.control.safety.debounce import Debounce
 from sbrctl.control.types import Estimate, Learned
 from sbrctl.estimation.bank.observer import Bank
 from sbrctl.estimation.interface import Assay, Belief, Interval, Observer
-from sbrctl.estimation.late import LateSamples
-from sbrctl.estimation.registry import make_observer
+from sbrctl.estimation.late_assays import LateSamples
+from sbrctl.estimation.observers.registry import make_observer
 
 BANK = "bank"
 LEARNED = (
@@ -34,11 +35,11 @@ class Estimators:
         self._config = config
         self._observers: dict[str, LateSamples] = {}
         self._fresh: dict[str, dict[str, Any]] = {}
-        self._adrift = Lasting(ADRIFT_S)
+        self._adrift = Debounce(ADRIFT_S)
         self._learned: dict[str, Learned] = {}
         self._learned_from: object = None
         # Set when the leader had to start again from the config, which describes a clean reactor.
-        self.amnesic = False
+        self.restarted = False
         adaptive = control.strategy == "adaptive"
         self.leader: str = BANK if adaptive else control.observer
         # The bank is itself made of Kalman filters, so under it the default observer is spare.
@@ -94,7 +95,7 @@ class Estimators:
             causes.add("estimator_diverged")
 
     def _start_afresh(self) -> None:
-        self.amnesic = True
+        self.restarted = True
         for name, observer in self._observers.items():
             if not _finite(observer.belief()):
                 observer.restore(self._fresh[name])
@@ -123,15 +124,15 @@ class Estimators:
 
     def snapshot(self) -> dict[str, Any]:
         observers = {name: observer.snapshot() for name, observer in self._observers.items()}
-        return {"observers": observers, "adrift": self._adrift.snapshot()}
+        return {"observers": observers, "adrift": storing.stored(self._adrift, shape.Debounce)}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         """An observer that the config has gained since starts afresh."""
-        self._adrift.restore(snapshot["adrift"])
+        storing.restore(self._adrift, shape.Debounce, snapshot["adrift"])
         for name, observer in self._observers.items():
             if name in snapshot["observers"]:
                 observer.restore(snapshot["observers"][name])
-        self.amnesic = self.leader not in snapshot["observers"]
+        self.restarted = self.leader not in snapshot["observers"]
         self.belief = self._observers[self.leader].belief()
 
 

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from sbrctl.config import Config
-from sbrctl.control.checks.probe import ProbeChecks
 from sbrctl.control.ending.trust import Trust
 from sbrctl.control.ending.verdict import Ending
-from sbrctl.control.strategies.base import Situation
+from sbrctl.control.safety.probe_checks import ProbeChecks
+from sbrctl.control.situation import Situation
 from sbrctl.control.types import Phase, Reading
 from sbrctl.estimation.bank.observer import Bank
 from sbrctl.estimation.interface import Interval

@@ -1,7 +1,6 @@
 """What laboratory samples say about whether the batch is clean."""
 
-from sbrctl.control.memory import Memory
-from sbrctl.control.strategies.base import Verdict
+from sbrctl.control.situation import Verdict
 from sbrctl.estimation.interface import Assay, Belief
 
 NEARLY_CLEAN = 5.0  # times the limit
@@ -9,7 +8,7 @@ TRACE_STRIDE_S = 30.0
 TRACE_LENGTH = 64
 
 
-class Laboratory(Memory):
+class Laboratory:
     """An assay outranks the oxygen record, in both directions."""
 
     def __init__(self, limit: float) -> None:

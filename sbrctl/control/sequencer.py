@@ -1,11 +1,10 @@
 """The order of the phases. A hold or a stop suspends the phase; it does not replace it."""
 
 from sbrctl.config import Config
-from sbrctl.control.memory import Memory
 from sbrctl.control.types import Phase
 
 
-class Sequencer(Memory):
+class Sequencer:
     def __init__(self, config: Config, react_limit_h: float) -> None:
         cycle, reactor = config.cycle, config.reactor
         self._idle_s, self._settle_s = cycle.idle_min * 60, cycle.settle_min * 60

@@ -18,6 +18,9 @@ class Phase(StrEnum):
     STOPPED = "stopped"
 
 
+AERATED = (Phase.IDLE, Phase.FILL, Phase.REACT, Phase.HOLD)
+
+
 class Condition(StrEnum):
     """What the world outside the controller reports with a reading."""
 
@@ -43,7 +46,7 @@ class Reading:
     inflow: float | None = 0.0
     outflow: float | None = 0.0
     level_high: bool | None = False
-    temperature: float | None = None  # °C; recorded, not used
+    temperature: float | None = None  # °C
     conditions: tuple[Condition, ...] = ()
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-from sbrctl.config.io_points import Signal
+from sbrctl.config.io.points import Signal
 from sbrctl.drivers.errors import DeviceError
 
 

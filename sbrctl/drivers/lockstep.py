@@ -2,9 +2,9 @@
 
 import asyncio
 
-from sbrctl.drivers import codec
 from sbrctl.drivers.errors import Refused
-from sbrctl.drivers.modbus import ModbusDevice
+from sbrctl.drivers.modbus import codec
+from sbrctl.drivers.modbus.device import ModbusDevice
 
 CLOCK_ID = 200  # a Modbus device of its own, which a scenario's link faults spare
 CLOCK = 0  # input registers: MARK, then the time in seconds as an f64

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from sbrctl.config.io_points import Signal
+from sbrctl.config.io.points import Signal
 from sbrctl.drivers.errors import DeviceError, Invalid, Refused, Silent, Unreachable
 from sbrctl.drivers.instrument import Sample
 from sbrctl.errors import UserError

@@ -6,12 +6,12 @@ import math
 from collections.abc import Callable, Collection
 
 from sbrctl.config import Config
-from sbrctl.config.io_checks import PUMPS
-from sbrctl.config.io_points import LITRES_PER_HOUR
-from sbrctl.drivers.curve import Curve
-from sbrctl.drivers.modbus import ModbusDevice
-from sbrctl.drivers.panel import Panel, number
-from sbrctl.drivers.tally import Tally
+from sbrctl.config.io.checks import PUMPS
+from sbrctl.config.io.points import LITRES_PER_HOUR
+from sbrctl.drivers.delivered_volume import DeliveredVolume
+from sbrctl.drivers.modbus.device import ModbusDevice
+from sbrctl.drivers.pump_curve import Curve
+from sbrctl.drivers.signal_map import SignalMap, number
 
 RETRY_STOP_S = 0.5
 METER_WAIT_S = 0.15  # the longest that reading the meter may prolong a dose
@@ -23,22 +23,26 @@ class Pump:
     It runs on a lease, which heartbeats renew. `expire` must be called when `due` comes.
     """
 
-    def __init__(self, name: str, panel: Panel, config: Config, now: Callable[[], float]) -> None:
+    def __init__(
+        self, name: str, signal_map: SignalMap, config: Config, now: Callable[[], float]
+    ) -> None:
         parts = PUMPS[name]
-        self.name, self.meter = name, parts.meter if parts.meter in panel.signals else None
-        self.curve = Curve(panel.signals[name], getattr(config.reactor, parts.limit))
-        self.guarded = panel.wiring.guarded(name)
+        self.name, self.meter = name, parts.meter if parts.meter in signal_map.signals else None
+        self.curve = Curve(signal_map.signals[name], getattr(config.reactor, parts.limit))
+        self.guarded = signal_map.wiring.guarded(name)
         self.confirmed = False  # the latest command reached it
         self.may_run = False
         self._switchings = 0
-        self._panel, self._now = panel, now
-        self._outputs = [output for output in (name, parts.enable) if output in panel.signals]
-        self._timed = [output for output in self._outputs if panel.signals[output].pulse]
-        self._watchers = {panel.signals[o].device for o in self._outputs} & set(panel.watchdogs)
+        self._signal_map, self._now = signal_map, now
+        self._outputs = [output for output in (name, parts.enable) if output in signal_map.signals]
+        self._timed = [output for output in self._outputs if signal_map.signals[output].pulse]
+        self._watchers = {signal_map.signals[o].device for o in self._outputs} & set(
+            signal_map.watchdogs
+        )
         self._sample_s, self._watchdog_s = config.control.sample_s, config.safety.watchdog_s
-        self._least_on_s = panel.signals[name].least_on_s
-        self._commanded, self._metered = Tally(), Tally()
-        self._wanted: Tally | None = None  # only while dosing
+        self._least_on_s = signal_map.signals[name].least_on_s
+        self._commanded, self._metered = DeliveredVolume(), DeliveredVolume()
+        self._wanted: DeliveredVolume | None = None  # only while dosing
         self._flow = 0.0
         self._lease_end = self._fed_until = self._next_try = -math.inf
         self._dose_end = self._pulse_end = math.inf
@@ -73,7 +77,7 @@ class Pump:
             if self.meter and self.confirmed:
                 with contextlib.suppress(TimeoutError):
                     async with asyncio.timeout(METER_WAIT_S):
-                        flow = number(await self._panel.read([self.meter]), self.meter)
+                        flow = number(await self._signal_map.read([self.meter]), self.meter)
                         if flow is not None:
                             self._metered.measure(self._now(), flow)
             await self._stop()
@@ -116,7 +120,7 @@ class Pump:
 
     def flow_at(self, setpoint: float | None) -> float | None:
         """The flow for a setpoint that the panel read back, which is L/h where its unit is one."""
-        unit = self._panel.signals[self.name].unit
+        unit = self._signal_map.signals[self.name].unit
         if setpoint is None:
             return None
         return self.curve.flow(setpoint / LITRES_PER_HOUR.get(unit or "", 1.0))
@@ -126,7 +130,7 @@ class Pump:
         now, least = self._now(), self.curve.least_flow
         self._commanded.count(now)
         if self._wanted is None:
-            self._wanted = Tally()
+            self._wanted = DeliveredVolume()
             self._wanted.total = self._commanded.total
         self._wanted.command(now, flow)
         # What an outage left undelivered is not made up for in a rush.
@@ -144,7 +148,7 @@ class Pump:
         for output in self._outputs:
             speed = self.curve.speed(flow) if output == self.name else 1.0
             timed = output in self._timed
-            if not await (self._pulse(output) if timed else self._panel.write(output, speed)):
+            if not await (self._pulse(output) if timed else self._signal_map.write(output, speed)):
                 self.confirmed = False
                 return False
         self.confirmed, self._dose_end = True, self._now() + seconds
@@ -156,7 +160,7 @@ class Pump:
 
     async def _stop(self, urgent: bool = False) -> bool:
         async def stop(output: str) -> bool:
-            done = await self._panel.write(output, 0.0, urgent or self.may_run)
+            done = await self._signal_map.write(output, 0.0, urgent or self.may_run)
             if done:
                 self._switched(0.0)
             return done
@@ -169,19 +173,19 @@ class Pump:
 
     async def _arm(self) -> bool:
         for device in self._watchers:
-            watchdog = self._panel.watchdogs[device]
-            with self._panel.reporting("watchdog", watchdog.device):
+            watchdog = self._signal_map.watchdogs[device]
+            with self._signal_map.reporting("watchdog", watchdog.device):
                 await watchdog.arm()
                 continue
             return False
         return True
 
     async def _pulse(self, output: str) -> bool:
-        device = self._panel.instrument_of(output)
+        device = self._signal_map.instrument_of(output)
         assert isinstance(device, ModbusDevice)
-        with self._panel.reporting(output, device):
+        with self._signal_map.reporting(output, device):
             seconds = min(self._watchdog_s, self._dose_end - self._now())
-            seconds = await device.pulse(self._panel.signals[output], seconds)
+            seconds = await device.pulse(self._signal_map.signals[output], seconds)
             self._pulse_end = self._now() + seconds
             return True
         return False
@@ -189,8 +193,8 @@ class Pump:
     def _switched(self, flow: float) -> None:
         self._switchings += flow != self._flow
         self._flow = flow
-        for tally in (self._commanded, self._metered):
-            tally.command(self._now(), flow)
+        for delivered_volume in (self._commanded, self._metered):
+            delivered_volume.command(self._now(), flow)
 
     def _count(self) -> None:
         """Count up to now under the old deadlines, then take on the new ones."""

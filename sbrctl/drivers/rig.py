@@ -5,17 +5,17 @@ import math
 import time
 
 from sbrctl.config import Config
-from sbrctl.config.io_checks import MEASURED, PUMPS
-from sbrctl.config.io_devices import Device
-from sbrctl.config.io_points import Signal
+from sbrctl.config.io.checks import MEASURED, PUMPS
+from sbrctl.config.io.devices import Device
+from sbrctl.config.io.points import Signal
 from sbrctl.control.types import Condition, Reading
 from sbrctl.drivers.errors import DeviceError, Invalid, Silent
 from sbrctl.drivers.interface import Outputs, Standing
-from sbrctl.drivers.line import Line
 from sbrctl.drivers.lockstep import CLOCK_ID, RigClock
-from sbrctl.drivers.modbus import ModbusDevice
-from sbrctl.drivers.panel import Panel, number
+from sbrctl.drivers.modbus.device import ModbusDevice
+from sbrctl.drivers.modbus.line import Line
 from sbrctl.drivers.pump import Pump
+from sbrctl.drivers.signal_map import SignalMap, number
 
 INPUTS = (*MEASURED, "level_high")
 CLOCK_TIMEOUT_S = 5.0
@@ -26,8 +26,8 @@ class WiredRig:
 
     def __init__(self, config: Config) -> None:
         io = config.io
-        self.panel = Panel(config)
-        self.pumps = {name: Pump(name, self.panel, config, self.now) for name in PUMPS}
+        self.signal_map = SignalMap(config)
+        self.pumps = {name: Pump(name, self.signal_map, config, self.now) for name in PUMPS}
         self.lockstep, self.beats = io.lockstep, 0
         guarded = all(pump.guarded for pump in self.pumps.values())
         self.watchdog_s = config.safety.watchdog_s if guarded else None
@@ -42,14 +42,14 @@ class WiredRig:
     async def open(self) -> Standing | None:
         if self.lockstep and await self.advance(0) is None:
             return None
-        signals = self.panel.signals
+        signals = self.signal_map.signals
         setpoints = [name for name in PUMPS if _shows_its_flow(signals[name])]
-        values = await self.panel.read([*setpoints, "inflow", "outflow"])
+        values = await self.signal_map.read([*setpoints, "inflow", "outflow"])
         if any(isinstance(value, Silent) for value in values.values()):
             return None
         beats = None
-        for watchdog in self.panel.watchdogs.values():
-            with self.panel.reporting("heartbeat", watchdog.device):
+        for watchdog in self.signal_map.watchdogs.values():
+            with self.signal_map.reporting("heartbeat", watchdog.device):
                 beats = beats if beats is not None else await watchdog.last_count()
         self.beats = self.beats if beats is None else beats
         feed, draw = (pump.flow_at(number(values, name)) for name, pump in self.pumps.items())
@@ -57,7 +57,7 @@ class WiredRig:
 
     async def read(self, time_s: float) -> Reading:
         feed, draw = (pump.begin_reading() for pump in self.pumps.values())
-        values = await self.panel.read(INPUTS)
+        values = await self.signal_map.read(INPUTS)
         inflow, outflow = feed(number(values, "inflow")), draw(number(values, "outflow"))
         level = values.get("level_high", 0.0)
         level_high = None if isinstance(level, DeviceError) else bool(level)
@@ -76,7 +76,11 @@ class WiredRig:
         switches = {"aeration": outputs.aeration, "mixer": outputs.mixing}
         done = await asyncio.gather(
             *(pump.set(0.0) for pump in stopping),
-            *(self.panel.write(s, on) for s, on in switches.items() if s in self.panel.signals),
+            *(
+                self.signal_map.write(s, on)
+                for s, on in switches.items()
+                if s in self.signal_map.signals
+            ),
         )
         # No pump runs while the other might.
         clear = all(pump.confirmed for pump in stopping)
@@ -96,14 +100,14 @@ class WiredRig:
         fed = []
 
         async def feed(name: str) -> None:
-            watchdog = self.panel.watchdogs[name]
-            with self.panel.reporting("heartbeat", watchdog.device):
+            watchdog = self.signal_map.watchdogs[name]
+            with self.signal_map.reporting("heartbeat", watchdog.device):
                 await watchdog.beat(self.beats)
                 fed.append(name)
 
-        await asyncio.gather(*map(feed, self.panel.watchdogs))
+        await asyncio.gather(*map(feed, self.signal_map.watchdogs))
         renewed = [await pump.renew(fed) for pump in self.pumps.values()]
-        self._fed, self._beaten = fed, all(renewed) and len(fed) == len(self.panel.watchdogs)
+        self._fed, self._beaten = fed, all(renewed) and len(fed) == len(self.signal_map.watchdogs)
         self._set_alarm()
         return self._beaten
 
@@ -112,7 +116,7 @@ class WiredRig:
 
     async def advance(self, seconds: float) -> float | None:
         clock = self._clock
-        with self.panel.reporting("clock", clock.device):
+        with self.signal_map.reporting("clock", clock.device):
             if not clock.found or not seconds:
                 await clock.read()
             if seconds:
@@ -124,12 +128,12 @@ class WiredRig:
         return None
 
     def take_errors(self) -> list[str]:
-        return self.panel.take_errors()
+        return self.signal_map.take_errors()
 
     async def close(self) -> None:
         await self._stop([pump for pump in self.pumps.values() if pump.may_run])
         await self.abandon()
-        await self.panel.close()
+        await self.signal_map.close()
         await self._clock.device.close()
 
     async def abandon(self) -> None:

@@ -2,8 +2,8 @@
 
 import math
 
-from sbrctl.config.io import Io
-from sbrctl.config.io_points import LITRES_PER_HOUR, Signal
+from sbrctl.config.io.points import LITRES_PER_HOUR, Signal
+from sbrctl.config.io.section import Io
 from sbrctl.drivers.errors import Invalid
 from sbrctl.drivers.instrument import Sample
 

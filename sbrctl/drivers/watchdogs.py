@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from sbrctl.config.io_points import Signal, Type
-from sbrctl.drivers import codec
-from sbrctl.drivers.modbus import ModbusDevice
+from sbrctl.config.io.points import Signal, Type
+from sbrctl.drivers.modbus import codec
+from sbrctl.drivers.modbus.device import ModbusDevice
 from sbrctl.drivers.units import to_terminal
 
 

@@ -4,15 +4,15 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sbrctl.estimation.asymptotic import AsymptoticObserver
-    from sbrctl.estimation.certificate import Certificate, Region
-    from sbrctl.estimation.ekf import ExtendedKalmanFilter
-    from sbrctl.estimation.high_gain import HighGainObserver
-    from sbrctl.estimation.hybrid import HybridObserver
     from sbrctl.estimation.lie import observability_rank
-    from sbrctl.estimation.lmi import LmiObserver
-    from sbrctl.estimation.lmi_design import design_lmi
-    from sbrctl.estimation.polytope import Box
+    from sbrctl.estimation.lmi.certificate import Certificate, Region
+    from sbrctl.estimation.lmi.design import design_lmi
+    from sbrctl.estimation.lmi.polytope import Box
+    from sbrctl.estimation.observers.asymptotic import AsymptoticObserver
+    from sbrctl.estimation.observers.ekf import ExtendedKalmanFilter
+    from sbrctl.estimation.observers.high_gain import HighGainObserver
+    from sbrctl.estimation.observers.hybrid import HybridObserver
+    from sbrctl.estimation.observers.lmi import LmiObserver
 
 __all__ = [
     "AsymptoticObserver",
@@ -28,16 +28,16 @@ __all__ = [
 ]
 
 _HOMES = {
-    "AsymptoticObserver": "asymptotic",
-    "Certificate": "certificate",
-    "Region": "certificate",
-    "ExtendedKalmanFilter": "ekf",
-    "HighGainObserver": "high_gain",
-    "HybridObserver": "hybrid",
-    "LmiObserver": "lmi",
+    "AsymptoticObserver": "observers.asymptotic",
+    "Certificate": "lmi.certificate",
+    "Region": "lmi.certificate",
+    "ExtendedKalmanFilter": "observers.ekf",
+    "HighGainObserver": "observers.high_gain",
+    "HybridObserver": "observers.hybrid",
+    "LmiObserver": "observers.lmi",
     "observability_rank": "lie",
-    "design_lmi": "lmi_design",
-    "Box": "polytope",
+    "design_lmi": "lmi.design",
+    "Box": "lmi.polytope",
 }
 
 

@@ -10,8 +10,8 @@ from scipy.optimize import brentq
 from sbrctl.config import Config
 from sbrctl.estimation import lie
 from sbrctl.estimation.compiled import Array
+from sbrctl.estimation.lmi.sbr_design import biomass_range, highest_substrate
 from sbrctl.estimation.reactor import error_scale, turning_point
-from sbrctl.estimation.sbr_design import biomass_range, highest_substrate
 from sbrctl.model.sbr import sbr_model
 
 POINTS = 4000

@@ -5,7 +5,7 @@ Units are hours, litres and mg/L. Data that cannot be fitted raise `FitError`.
 
 from sbrctl.identification.dynamic import fit_curve, fit_model
 from sbrctl.identification.kla import fit_kla
-from sbrctl.identification.oxygen import OxygenLog, fit_oxygen
+from sbrctl.identification.oxygen.fit import OxygenLog, fit_oxygen
 from sbrctl.identification.rate import fit_rate
 from sbrctl.identification.result import Estimate, Fit, FitError
 from sbrctl.identification.running import RunningFit

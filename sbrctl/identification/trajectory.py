@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from sbrctl.identification.balance import advance
+from sbrctl.identification.oxygen.balance import advance
 from sbrctl.identification.problem import Problem, Solution, Symbols, Values, call
 from sbrctl.identification.profiles import correlation_length
 from sbrctl.identification.result import Floats

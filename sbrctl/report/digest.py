@@ -7,12 +7,12 @@ from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
-from sbrctl.control.alarms import ALARMS
+from sbrctl.control.safety.alarms import ALARMS
 from sbrctl.control.types import CycleSummary
+from sbrctl.record.reader import RecordReader
+from sbrctl.record.rows import AlarmSpell, CommandRecord, Cycle
 from sbrctl.report.selection import Selection
 from sbrctl.report.series import Stretch, runs_of, short
-from sbrctl.service.history import History
-from sbrctl.service.records import AlarmSpell, CommandRecord, Cycle
 
 # name: (what an operator calls it, unit). The first three are drawn as trends.
 LEARNED = {
@@ -34,7 +34,7 @@ QUANTITIES = dict.fromkeys(("substrate", "limit", "assay", "oxygen", "residual")
 }
 
 
-def overview(history: History, selection: Selection, phases: list[Stretch]) -> dict[str, Any]:
+def overview(history: RecordReader, selection: Selection, phases: list[Stretch]) -> dict[str, Any]:
     """How it went, in a few numbers."""
     finished = [
         cycle
@@ -148,7 +148,7 @@ def _left(cycle: Cycle) -> float | None:
     return evidence.get("assay", evidence.get("substrate"))
 
 
-def _over_limit(history: History, cycle: Cycle) -> bool:
+def _over_limit(history: RecordReader, cycle: Cycle) -> bool:
     """Strategy timer ends a batch whatever the estimate says, and raises no alarm."""
     if (left := _left(cycle)) is None or cycle.summary is None:
         return False

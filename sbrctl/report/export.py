@@ -6,10 +6,10 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TextIO
 
+from sbrctl.record.messages import iso
+from sbrctl.record.reader import PAGE, RecordReader
 from sbrctl.report import digest
 from sbrctl.report.selection import Selection
-from sbrctl.service.history import PAGE, History
-from sbrctl.service.messages import iso
 
 Rows = Iterator[Iterable[Any]]
 
@@ -39,7 +39,7 @@ READINGS = {
 FORMULA = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[=+\-@＝＋－＠])""")
 
 
-def write_csv(history: History, selection: Selection, table: str, file: TextIO) -> int:
+def write_csv(history: RecordReader, selection: Selection, table: str, file: TextIO) -> int:
     """Returns the number of rows under the headings."""
     writer, count = csv.writer(file), -1
     for row in TABLES[table](history, selection):
@@ -53,7 +53,7 @@ def as_text(text: str) -> str:
     return FORMULA.sub("'", text.replace("\0", "\ufffd"))
 
 
-def _readings(history: History, selection: Selection) -> Rows:
+def _readings(history: RecordReader, selection: Selection) -> Rows:
     yield READINGS
     columns = ", ".join(READINGS.values())
     sql = f"SELECT id, {columns} FROM ticks WHERE id >= ? AND id < ? ORDER BY id LIMIT {PAGE}"
@@ -66,7 +66,7 @@ def _readings(history: History, selection: Selection) -> Rows:
         first = rows[-1][0] + 1
 
 
-def _cycles(history: History, selection: Selection) -> Rows:
+def _cycles(history: RecordReader, selection: Selection) -> Rows:
     yield (
         *("reactor", "cycle", "started (UTC)", "ended (UTC)", "strategy", "fill and reaction (h)"),
         *("fed (L)", "drawn (L)", "least oxygen (mg/L)", "verdict", "evidence", "alarms"),
@@ -89,7 +89,7 @@ def _cycles(history: History, selection: Selection) -> Rows:
         yield (*head, done.strategy, *map(_number, amounts), *words, *learned)
 
 
-def _alarms(history: History, selection: Selection) -> Rows:
+def _alarms(history: RecordReader, selection: Selection) -> Rows:
     yield "reactor", "cycle", "raised (UTC)", "cleared (UTC)", "alarm", "class", "meaning"
     reactor = _reactor_at(history)
     for spell in history.alarms(selection.start, selection.end):
@@ -98,7 +98,7 @@ def _alarms(history: History, selection: Selection) -> Rows:
         yield reactor(spell.raised), spell.cycle, *times, spell.name, row["class"], row["meaning"]
 
 
-def _commands(history: History, selection: Selection) -> Rows:
+def _commands(history: RecordReader, selection: Selection) -> Rows:
     yield (
         *("reactor", "cycle", "time (UTC)", "source", "command", "accepted", "answer", "note"),
         *("drawn (UTC)", "substrate (mg/L)", "biomass (mg/L)", "request", "feed strength (mg/L)"),
@@ -117,7 +117,7 @@ def _commands(history: History, selection: Selection) -> Rows:
         )
 
 
-def _reactor_at(history: History) -> Callable[[float], str]:
+def _reactor_at(history: RecordReader) -> Callable[[float], str]:
     """The reactor's name at a time: a user may have changed it between runs."""
     runs = sorted((run.started, run.settings["reactor"]["name"]) for run in history.runs())
     return lambda time: as_text(runs[max(0, bisect_right(runs, time, key=lambda r: r[0]) - 1)][1])
@@ -131,7 +131,7 @@ def _number(value: float | None) -> str | None:
     return None if value is None else f"{value:.7g}"
 
 
-TABLES: dict[str, Callable[[History, Selection], Rows]] = {
+TABLES: dict[str, Callable[[RecordReader, Selection], Rows]] = {
     "readings": _readings,
     "cycles": _cycles,
     "alarms": _alarms,

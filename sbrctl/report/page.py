@@ -9,12 +9,12 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from sbrctl.record.messages import plain
+from sbrctl.record.reader import RecordReader
+from sbrctl.record.rows import Run
 from sbrctl.report import digest
 from sbrctl.report.selection import Selection, local_time
 from sbrctl.report.series import chart_series, runs_of, stretches
-from sbrctl.service.history import History
-from sbrctl.service.messages import plain
-from sbrctl.service.records import Run
 
 ASSETS = Path(__file__).with_name("assets")
 POINTS = 4000
@@ -31,7 +31,7 @@ def plotly_js() -> bytes:
     return (Path(package.origin).parent / "package_data" / "plotly.min.js").read_bytes()
 
 
-def render(history: History, selection: Selection) -> list[bytes]:
+def render(history: RecordReader, selection: Selection) -> list[bytes]:
     """The file, in parts to be written one after another."""
     import jinja2  # a daemon that is never asked for a report does not load it
 
@@ -48,7 +48,7 @@ def render(history: History, selection: Selection) -> list[bytes]:
     return [before, b"<script>", plotly_js(), b"</script>", after]
 
 
-def _contents(history: History, selection: Selection) -> dict[str, Any]:
+def _contents(history: RecordReader, selection: Selection) -> dict[str, Any]:
     phases, cycles = stretches(history, selection.span), selection.cycles
     if phases:
         span, start, end = selection.span, phases[0].start, phases[-1].end

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from sbrctl.errors import UserError
-from sbrctl.service.history import History
-from sbrctl.service.records import Cycle
+from sbrctl.record.reader import RecordReader
+from sbrctl.record.rows import Cycle
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Selection:
     cycle: int | None = None  # where it is one whole cycle
 
 
-def one_cycle(history: History, number: int | None) -> Selection:
+def one_cycle(history: RecordReader, number: int | None) -> Selection:
     """By default the last finished one, or else the one in hand."""
     if number is not None:
         cycle = history.cycle(number)
@@ -40,17 +40,17 @@ def one_cycle(history: History, number: int | None) -> Selection:
     return Selection(span[:-1], cycle.started, cycle.ended, [cycle], cycle.cycle)
 
 
-def between(history: History, start: float = -math.inf, end: float = math.inf) -> Selection:
+def between(history: RecordReader, start: float = -math.inf, end: float = math.inf) -> Selection:
     return Selection(history.span(start, end), start, end, history.cycles(start, end))
 
 
-def last_hours(history: History, hours: float) -> Selection:
+def last_hours(history: RecordReader, hours: float) -> Selection:
     """Counted back from the latest reading, since a record may be old or simulated."""
     latest = history.latest()
     return between(history, latest.time - hours * 3600) if latest else between(history)
 
 
-def last_cycles(history: History, count: int) -> Selection:
+def last_cycles(history: RecordReader, count: int) -> Selection:
     sql = (
         "SELECT min(first_tick), min(started) FROM (SELECT * FROM cycles ORDER BY id DESC LIMIT ?)"
     )
@@ -62,7 +62,7 @@ def last_cycles(history: History, count: int) -> Selection:
     return Selection(span, started, math.inf, history.cycles(started)[-count:])
 
 
-def nothing_recorded(history: History) -> UserError:
+def nothing_recorded(history: RecordReader) -> UserError:
     return UserError(f"{history.path}: no reading is recorded in it yet. `sbrctl run` fills it.")
 
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from sbrctl.config.process import Kinetics
 from sbrctl.model.growth import growth_law
+from sbrctl.record.reader import RecordReader
+from sbrctl.record.rows import Run, Tick
 from sbrctl.report.selection import Selection
-from sbrctl.service.history import History
-from sbrctl.service.records import Run, Tick
 
 COLUMNS = ("time", "oxygen", "substrate", "sd", "s_star", "limit", "feed", "volume")
 LEARNED_POINTS = 200
@@ -26,7 +26,7 @@ class Stretch:
     reason: str
 
 
-def chart_series(history: History, selection: Selection, points: int = 1000) -> dict[str, Any]:
+def chart_series(history: RecordReader, selection: Selection, points: int = 1000) -> dict[str, Any]:
     """Columns of equal length, with a row of nulls wherever the daemon was not running."""
     ticks = history.decimated(selection.span, points)
     configured = {run.id: _configured(run) for run in runs_of(history, selection.span)}
@@ -56,7 +56,7 @@ def chart_series(history: History, selection: Selection, points: int = 1000) -> 
     }
 
 
-def stretches(history: History, span: range) -> list[Stretch]:
+def stretches(history: RecordReader, span: range) -> list[Stretch]:
     """The phases in order. None covers a time in which the daemon was not running."""
     if not span:
         return []
@@ -78,7 +78,7 @@ def stretches(history: History, span: range) -> list[Stretch]:
     return found
 
 
-def runs_of(history: History, span: range) -> list[Run]:
+def runs_of(history: RecordReader, span: range) -> list[Run]:
     sql = (
         "SELECT id FROM runs WHERE first_tick < ?2 AND first_tick >= "
         "(SELECT coalesce(max(first_tick), 0) FROM runs WHERE first_tick <= ?1) ORDER BY id"
@@ -96,7 +96,7 @@ def _configured(run: Run) -> tuple[float, float]:
     return growth_law(kinetics).s_star, run.settings["cycle"]["substrate_limit"]
 
 
-def _learned_s_star(history: History, span: range) -> dict[int, list[tuple[int, float]]]:
+def _learned_s_star(history: RecordReader, span: range) -> dict[int, list[tuple[int, float]]]:
     """For each run that learned it, some ticks and the value there."""
     stride = max(1, math.ceil(len(span) / LEARNED_POINTS))
     sql = (

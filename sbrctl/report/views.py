@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from sbrctl.errors import UserError
+from sbrctl.record import messages
+from sbrctl.record.reader import RecordReader
 from sbrctl.report import digest, page, selection
 from sbrctl.report.selection import Selection
 from sbrctl.report.series import chart_series, stretches
-from sbrctl.service import messages
-from sbrctl.service.history import History
 
 WEEKEND_H = 72
 TREND_DAYS = 90
@@ -41,7 +41,7 @@ class View:
             raise UserError(f"{kind} must be a whole number from 1 to {LARGEST[kind]}.")
         return cls(kind, int(text))
 
-    def select(self, history: History) -> Selection:
+    def select(self, history: RecordReader) -> Selection:
         if self.kind == "hours":
             return selection.last_hours(history, self.number)
         if self.kind == "cycles":
@@ -53,7 +53,7 @@ class View:
 
 
 def series(
-    history: History, view: View, truth: Sequence[tuple[float, float | None]]
+    history: RecordReader, view: View, truth: Sequence[tuple[float, float | None]]
 ) -> list[bytes]:
     found = chart_series(history, view.select(history))
     times = found["time"]
@@ -63,7 +63,7 @@ def series(
     return [messages.encode(found).encode()]
 
 
-def past(history: History) -> list[bytes]:
+def past(history: RecordReader) -> list[bytes]:
     """Everything on the page but the present and the main chart."""
     weekend = selection.last_hours(history, WEEKEND_H)
     phases = stretches(history, weekend.span)
@@ -79,7 +79,7 @@ def past(history: History) -> list[bytes]:
     return [messages.encode(messages.plain(found)).encode()]
 
 
-def report(history: History, view: View) -> list[bytes]:
+def report(history: RecordReader, view: View) -> list[bytes]:
     chosen = view.select(history)
     if not chosen.cycles:
         raise NotRecorded("Nothing is recorded yet.")

@@ -11,21 +11,22 @@ from sbrctl.config import Config
 from sbrctl.drivers import make_rig
 from sbrctl.drivers.interface import Rig
 from sbrctl.errors import UserError
-from sbrctl.service import database, messages, web
+from sbrctl.record import messages, opening
+from sbrctl.record.heartbeat_file import HeartbeatFile
+from sbrctl.record.recovery import Recovered, recover
+from sbrctl.record.writer import Writer
+from sbrctl.service import web
 from sbrctl.service.client import url_of
 from sbrctl.service.clock import Clock, RealClock, RigClock
-from sbrctl.service.gap import Doubts
-from sbrctl.service.gate import Gate
-from sbrctl.service.ledger import Ledger
+from sbrctl.service.commands import Commands
 from sbrctl.service.live import Answer, Live, Truth
 from sbrctl.service.loop import Loop
-from sbrctl.service.mqtt import Link
-from sbrctl.service.mqtt_login import load_login
-from sbrctl.service.notify import Notifier
-from sbrctl.service.pulse import PulseFile
+from sbrctl.service.mqtt.link import Link
+from sbrctl.service.mqtt.login import load_login
+from sbrctl.service.outage import Doubts
 from sbrctl.service.pumps import Pumps
-from sbrctl.service.recovery import Recovered, recover
-from sbrctl.service.store import Store
+from sbrctl.service.recorded_controller import RecordedController
+from sbrctl.service.systemd import Notifier
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +44,7 @@ class Daemon:
         self.live.simulated = config.io.lockstep
         self._config, self._cycles = config, cycles
         self._notifier = Notifier()
-        self._gate: Gate | None = None
+        self._commands: Commands | None = None
         self._loop: Loop | None = None
         self._ending = False
 
@@ -68,27 +69,32 @@ class Daemon:
         login, rig = load_login(config.mqtt), make_rig(config)
         path = config.storage.path.resolve()
         async with AsyncExitStack() as stack:
-            stack.enter_context(database.exclusive(path))
+            stack.enter_context(opening.exclusive(path))
             recovered = await asyncio.to_thread(recover, config, path)
-            file = PulseFile(path, recovered.identity)
-            store = Store(recovered.connection, path, config.storage, eager=not rig.lockstep)
-            ledger = Ledger(config, recovered, store, live.metrics)
-            stack.push_async_callback(_close_record, ledger, file)
-            self._gate = gate = Gate(ledger, recovered.commands)
+            file = HeartbeatFile(path, recovered.identity)
+            store = Writer(recovered.connection, path, config.storage, eager=not rig.lockstep)
+            recorded = RecordedController(config, recovered, store, live.metrics)
+            stack.push_async_callback(_close_record, recorded, file)
+            self._commands = commands = Commands(recorded, recovered.commands)
             self._recall(recovered)
             await stack.enter_async_context(web.serve(config, live))
             log.info("The console is at %s/, with /metrics.", url_of(config))
             if config.mqtt.enabled:
-                link = Link(live, login, recovered.identity, gate.answer)
+                link = Link(live, login, recovered.identity, commands.answer)
                 await stack.enter_async_context(link.running())
             stack.push_async_callback(rig.close)
-            self._loop = Loop(config, rig, ledger, live, self._notifier, self._cycles)
+            self._loop = Loop(config, rig, recorded, live, self._notifier, self._cycles)
             if not self._ending:
                 self._notifier.ready()
-                await self._control(self._loop, rig, ledger, recovered, file)
+                await self._control(self._loop, rig, recorded, recovered, file)
 
     async def _control(
-        self, loop: Loop, rig: Rig, ledger: Ledger, recovered: Recovered, file: PulseFile
+        self,
+        loop: Loop,
+        rig: Rig,
+        recorded: RecordedController,
+        recovered: Recovered,
+        file: HeartbeatFile,
     ) -> None:
         clock: Clock = RealClock()
         if rig.lockstep:
@@ -96,10 +102,12 @@ class Daemon:
                 return
             clock = RigClock(seconds, recovered.last.time if recovered.last else 0.0)
         pumps = Pumps(self._config, rig, clock, file)
-        doubts = await pumps.take_over(recovered.last, recovered.parting, state_lost=recovered.lost)
+        doubts = await pumps.take_over(
+            recovered.last, recovered.final_state, state_lost=recovered.lost
+        )
         note = _beginning(recovered, pumps, doubts)
         log.log(logging.WARNING if doubts else logging.INFO, "%s", note)
-        ledger.begin(clock, note)
+        recorded.begin(clock, note)
         sound = False
         try:
             await loop.run(pumps, clock)
@@ -110,7 +118,7 @@ class Daemon:
                 log.info("The pumps are stopped. The air is left as it was.")
             else:
                 log.error("The rig did not confirm that its pumps are stopped. Check them.")
-            ledger.end(pumps.pulse, sound=sound)
+            recorded.end(pumps.pump_state, sound=sound)
 
     def _recall(self, recovered: Recovered) -> None:
         self.live.metrics.phase_began_s = recovered.phase_began_s
@@ -119,26 +127,26 @@ class Daemon:
             self.live.metrics.last_cycle = cycle.summary
 
     async def _submit(self, raw: bytes, source: str) -> Answer:
-        assert self._gate is not None
-        return await self._gate.submit(raw, source)
+        assert self._commands is not None
+        return await self._commands.submit(raw, source)
 
 
-async def _close_record(ledger: Ledger, file: PulseFile) -> None:
-    written = await asyncio.to_thread(ledger.store.close)
+async def _close_record(recorded: RecordedController, file: HeartbeatFile) -> None:
+    written = await asyncio.to_thread(recorded.store.close)
     if not written:
-        log.error("%d entries could not be written to the record.", ledger.store.backlog)
-    file.close(remove=(written and ledger.ended) or file.read() is None)
+        log.error("%d entries could not be written to the record.", recorded.store.backlog)
+    file.close(remove=(written and recorded.ended) or file.read() is None)
 
 
 def _beginning(recovered: Recovered, pumps: Pumps, doubts: Doubts) -> str:
-    last, pulse = recovered.last, pumps.pulse
+    last, pump_state = recovered.last, pumps.pump_state
     if last is None:
         note = "A new record begins, from the config's [initial]."
     else:
         note = (
             f"Resuming cycle {last.decision.cycle} after {'at least ' if doubts else ''}"
-            f"{pulse.time_s - last.reading.time_s:.1f} s, in which "
-            f"{abs(pulse.fed_total - last.fed_total):.3f} L were fed and "
-            f"{abs(pulse.drawn_total - last.drawn_total):.3f} L drawn."
+            f"{pump_state.time_s - last.reading.time_s:.1f} s, in which "
+            f"{abs(pump_state.fed_total - last.fed_total):.3f} L were fed and "
+            f"{abs(pump_state.drawn_total - last.drawn_total):.3f} L drawn."
         )
     return f"{note} It holds: {'; '.join(dict.fromkeys(doubts.values()))}." if doubts else note

@@ -9,9 +9,9 @@ from importlib.metadata import version
 from typing import Any, Literal
 
 from sbrctl.config import Config
-from sbrctl.service import messages
+from sbrctl.record import messages
+from sbrctl.record.rows import Tick
 from sbrctl.service.metrics import Metrics
-from sbrctl.service.records import Tick
 
 COMMAND_BYTES = 4096
 COMMANDS_A_SECOND = 20

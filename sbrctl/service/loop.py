@@ -8,13 +8,13 @@ from dataclasses import replace
 from sbrctl.config import Config
 from sbrctl.control.types import Condition, Phase
 from sbrctl.drivers.interface import Rig
+from sbrctl.record.rows import Tick
 from sbrctl.service.clock import Clock, RigClock
-from sbrctl.service.ledger import Ledger
 from sbrctl.service.live import Live
-from sbrctl.service.narrator import Narrator
-from sbrctl.service.notify import Notifier
 from sbrctl.service.pumps import Pumps
-from sbrctl.service.records import Tick
+from sbrctl.service.recorded_controller import RecordedController
+from sbrctl.service.run_log import RunLog
+from sbrctl.service.systemd import Notifier
 
 BEAT_S = 0.5
 # A tick this overdue is hung: the heartbeat and systemd's pings end until it is back.
@@ -32,13 +32,13 @@ class Loop:
         self,
         config: Config,
         rig: Rig,
-        ledger: Ledger,
+        recorded: RecordedController,
         live: Live,
         notifier: Notifier,
         cycles: int | None,
     ) -> None:
-        self._rig, self._ledger, self._live = rig, ledger, live
-        self._notifier, self._narrator, self._cycles = notifier, Narrator(notifier), cycles
+        self._rig, self._recorded, self._live = rig, recorded, live
+        self._notifier, self._run_log, self._cycles = notifier, RunLog(notifier), cycles
         self._period_s, self._metrics = config.control.sample_s, live.metrics
         self._now = asyncio.get_running_loop().time
         self._due = math.inf
@@ -50,7 +50,7 @@ class Loop:
         if self._deadline is not None and not self._ending:
             self._deadline.reschedule(self._now() + LAST_TICK_S)
         self._ending = True
-        self._ledger.commanded.set()
+        self._recorded.commanded.set()
 
     async def run(self, pumps: Pumps, clock: Clock) -> None:
         try:
@@ -93,7 +93,7 @@ class Loop:
         earliest = self._now() + TICK_SPACING_S
         with suppress(TimeoutError):
             async with asyncio.timeout_at(due):
-                await self._ledger.commanded.wait()
+                await self._recorded.commanded.wait()
                 if not self._ending:
                     await asyncio.sleep(earliest - self._now())
                 if self._ending or due - self._now() > TICK_SPACING_S:
@@ -112,7 +112,7 @@ class Loop:
     async def _in_lockstep(self, pumps: Pumps, clock: RigClock) -> None:
         recorded_s = clock.now()
         phase: Phase | None = None
-        store = self._ledger.store
+        store = self._recorded.store
         while not self._ending:
             tick = await self._tick(pumps, overrun=False)
             if tick.decision.phase != phase or clock.now() - recorded_s >= UNRECORDED_S:
@@ -133,23 +133,23 @@ class Loop:
         return None
 
     async def _tick(self, pumps: Pumps, overrun: bool) -> Tick:
-        began, ledger = self._now(), self._ledger
+        began, recorded = self._now(), self._recorded
         reading = await pumps.read()
-        trouble = ledger.store.trouble()
+        trouble = recorded.store.trouble()
         found = ((Condition.TICK_OVERRUN, overrun), (Condition.DISK_FULL, trouble))
         conditions = (*reading.conditions, *(condition for condition, holds in found if holds))
-        ledger.commanded.clear()
-        tick = ledger.step(replace(reading, conditions=conditions))
+        recorded.commanded.clear()
+        tick = recorded.step(replace(reading, conditions=conditions))
         await pumps.apply(tick)
         self._metrics.tick_duration.observe(self._now() - began)
 
         self._notifier.alive()
         self._live.publish(tick)
-        self._metrics.storage_errors = ledger.store.errors
+        self._metrics.storage_errors = recorded.store.errors
         self._report_rig()
-        self._narrator.store(trouble)
-        self._narrator.decision(tick.decision)
-        ledger.checkpoint_if_due()
+        self._run_log.store(trouble)
+        self._run_log.decision(tick.decision)
+        recorded.checkpoint_if_due()
         if self._cycles is not None and self._metrics.cycles >= self._cycles:
             self.end()
         return tick
@@ -157,4 +157,4 @@ class Loop:
     def _report_rig(self) -> None:
         errors = self._rig.take_errors()
         self._metrics.io_errors += len(errors)
-        self._narrator.rig(errors)
+        self._run_log.rig(errors)

@@ -9,9 +9,9 @@ from prometheus_client import CollectorRegistry, Histogram, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from sbrctl.config import Config
-from sbrctl.control.alarms import ALARMS
+from sbrctl.control.safety.alarms import ALARMS
 from sbrctl.control.types import CycleSummary, Phase
-from sbrctl.service.records import Tick
+from sbrctl.record.rows import Tick
 
 BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5)
 GRAMS = "grams_per_cubic_meter"  # the base unit that equals mg/L

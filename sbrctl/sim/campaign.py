@@ -119,9 +119,9 @@ def run_trial(trial: Trial, watch: Callable[[ClosedLoop, Decision], None] | None
         ratio = math.nan if dirty_batches else math.inf
     else:
         ratio = statistics.median(clean) if row.pools else clean[-1]
-    checked = sum((cycle.honesty.samples for cycle in cycles), Counter[str]())
-    covered = sum((cycle.honesty.covered for cycle in cycles), Counter[str]())
-    errors = (cycle.honesty.remaining_error for cycle in cycles if cycle.final_substrate <= limit)
+    checked = sum((cycle.coverage.samples for cycle in cycles), Counter[str]())
+    covered = sum((cycle.coverage.covered for cycle in cycles), Counter[str]())
+    errors = (cycle.coverage.remaining_error for cycle in cycles if cycle.final_substrate <= limit)
     return Outcome(
         row=trial.row,
         strategy=trial.strategy,

@@ -5,11 +5,11 @@ import math
 from collections.abc import Callable
 
 from sbrctl.config import Config, with_overrides
-from sbrctl.control.annunciator import Annunciator
 from sbrctl.control.controller import Controller
 from sbrctl.control.estimators import Estimators
-from sbrctl.control.state import State
-from sbrctl.control.strategies.base import Situation, Verdict
+from sbrctl.control.pipeline import Pipeline
+from sbrctl.control.safety.annunciator import Annunciator
+from sbrctl.control.situation import Situation, Verdict
 from sbrctl.estimation.interface import Belief, Interval
 from sbrctl.sim.loop import ClosedLoop
 from sbrctl.sim.plant import Plant
@@ -43,10 +43,10 @@ def ideal_loop(config: Config) -> ClosedLoop:
         probe_resolution=0.0,
         flow_ratio=1.0,
     )
-    return ClosedLoop(with_overrides(config, exact), Scenario(plant=truth), _clairvoyant)
+    return ClosedLoop(with_overrides(config, exact), Scenario(plant=truth), _seeing_the_truth)
 
 
-def _clairvoyant(config: Config, plant: Plant) -> Controller:
+def _seeing_the_truth(config: Config, plant: Plant) -> Controller:
     class TrueState(Estimators):
         def step(self, interval: Interval, causes: set[str]) -> None:
             self.belief = Belief(plant.substrate, 0.0, plant.biomass, plant.oxygen)
@@ -55,7 +55,7 @@ def _clairvoyant(config: Config, plant: Plant) -> Controller:
         def update(self, causes: set[str]) -> None:
             super().update(causes & {"phase_too_long"})
 
-    class IdealState(State):
+    class IdealPipeline(Pipeline):
         def __init__(self, config: Config) -> None:
             super().__init__(config)
             self.alarms = OnlyTimeLimits()
@@ -63,14 +63,14 @@ def _clairvoyant(config: Config, plant: Plant) -> Controller:
         def make_estimators(self) -> Estimators:
             return TrueState(self.config)
 
-    class Clairvoyant(Controller):
-        _make_state = IdealState
-
         def _verdict(self, now: Situation) -> Verdict | None:
             clean = plant.substrate <= config.cycle.substrate_limit
             return Verdict("The true substrate is under the limit.", {}) if clean else None
 
-    return Clairvoyant(config)
+    class IdealController(Controller):
+        _make_pipeline = IdealPipeline
+
+    return IdealController(config)
 
 
 def optimal_hours(

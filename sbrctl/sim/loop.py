@@ -7,10 +7,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from sbrctl.config import Config
-from sbrctl.control.alarms import ALARMS
 from sbrctl.control.controller import Controller
+from sbrctl.control.safety.alarms import ALARMS
 from sbrctl.control.types import Command, Condition, Decision, Phase, Reading
-from sbrctl.sim.honesty import Honesty
+from sbrctl.sim.coverage import Coverage
 from sbrctl.sim.plant import Plant
 from sbrctl.sim.scenario import Scenario
 
@@ -110,7 +110,7 @@ class CycleResult:
     samples: int = 0
     covered: int = 0  # samples with the truth within two standard deviations
     alarms: list[str] = field(default_factory=list)
-    honesty: Honesty = field(default_factory=Honesty)
+    coverage: Coverage = field(default_factory=Coverage)
 
     @property
     def settled(self) -> bool:
@@ -126,7 +126,7 @@ class CycleResult:
         error = abs(decision.estimate.substrate - plant.substrate)
         self.covered += error <= 2 * (decision.estimate.substrate_sd or 0.0)
         self.alarms += [name for name in decision.alarms if name not in self.alarms]
-        self.honesty.follow(self.start, plant, decision)
+        self.coverage.follow(self.start, plant, decision)
         if decision.phase == Phase.SETTLE:
             self.reaction_time_h = (plant.time_s - self.start.time_s) / 3600
 

@@ -1,7 +1,7 @@
 """Reading users' files by general rules: what is unclear is refused, never guessed in silence.
 
-`text` and `sheets` give rows of cells, `scan` finds the tables among them, `choose` picks the
-columns, and `numbers` and `times` read those.
+`formats` gives rows of cells, `scan` finds the tables among them, `choose` picks the
+columns, and `numbers` and `time` read those.
 """
 
 from sbrctl.tables.rates import read_rates

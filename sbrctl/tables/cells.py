@@ -5,7 +5,7 @@ import unicodedata
 from enum import Enum
 from functools import lru_cache
 
-from sbrctl.tables.dates import date_fields, duration_parts, split_stamp
+from sbrctl.tables.time.dates import date_fields, duration_parts, split_stamp
 
 
 class Kind(Enum):

@@ -11,7 +11,7 @@ from sbrctl.tables.choose import Quantity, candidates, choices, matching, named
 from sbrctl.tables.headings import GROUP, names_time, plain_words, words_of
 from sbrctl.tables.numbers import suffix_of
 from sbrctl.tables.table import Column, Hints, Table, TableError, line_list, listing, quote
-from sbrctl.tables.times import time_sources
+from sbrctl.tables.time.columns import time_sources
 from sbrctl.tables.units import amount_units
 
 Found = tuple[Table, Column]

@@ -9,6 +9,7 @@ from itertools import islice, takewhile, zip_longest
 import numpy as np
 
 from sbrctl.tables.cells import Kind, fold, is_value, kind_of
+from sbrctl.tables.formats.text import SPACES
 from sbrctl.tables.headings import (
     HEADING_ROWS,
     headings_from,
@@ -26,7 +27,6 @@ from sbrctl.tables.table import (
     Table,
     TableError,
 )
-from sbrctl.tables.text import SPACES
 from sbrctl.tables.units import amount_units, is_unit
 
 _CHUNK_CELLS = 100_000

@@ -14,7 +14,7 @@ from sbrctl.tables.gather import find_column, group_column, join_tables
 from sbrctl.tables.numbers import drop_sentinels, read_numbers
 from sbrctl.tables.source import load, naming
 from sbrctl.tables.table import Column, Floats, Hints, Table, TableError, listing
-from sbrctl.tables.times import read_time, time_sources
+from sbrctl.tables.time.columns import read_time, time_sources
 from sbrctl.tables.units import AIR_SATURATION
 
 _MOST_OXYGEN = {"mg/L": 90.0, "% air saturation": 700.0, "% O2": 100.0, "µmol/L": 3000.0}

@@ -12,10 +12,10 @@ import numpy as np
 
 from sbrctl.tables.cells import fold, is_value
 from sbrctl.tables.choose import named
+from sbrctl.tables.formats.sheets import COMPOUND, ZIP, markup_rows, workbook_sheets
+from sbrctl.tables.formats.text import open_text, separator_of, split_lines, text_rows
 from sbrctl.tables.headings import names_time
-from sbrctl.tables.respelling import unknown_spelling
 from sbrctl.tables.scan import find_tables
-from sbrctl.tables.sheets import COMPOUND, ZIP, markup_rows, workbook_sheets
 from sbrctl.tables.table import (
     MAX_FILE_BYTES,
     MAX_PREAMBLE_LINES,
@@ -26,7 +26,7 @@ from sbrctl.tables.table import (
     listing,
     quote,
 )
-from sbrctl.tables.text import open_text, separator_of, split_lines, text_rows
+from sbrctl.tables.time.respelling import unknown_spelling
 from sbrctl.tables.units import SECONDS_IN
 
 _CHOICES = {

@@ -61,7 +61,7 @@ def test_a_legacy_code_page_is_harmless_in_a_comment_and_refused_in_a_name(tmp_p
         ('strategy = "adaptive"', "strategy = adaptive", "control.strategy: text needs quotes"),
         ('strategy = "adaptive"', "strategy = “adaptive”", "curly quotes"),
         ('strategy = "adaptive"', 'strategy = "best"', "'adaptive', 'optimal', 'event' or 'timer'"),
-        ("oxygen_floor = 0.0", "oxygen_floor = 7.5", "must be below aeration.oxygen_saturation"),
+        ("oxygen_floor = 2.0", "oxygen_floor = 7.5", "must be below aeration.oxygen_saturation"),
     ],
 )
 def test_a_mistake_names_the_file_the_key_and_the_mend(tmp_path, old, new, said):

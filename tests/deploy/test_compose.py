@@ -11,7 +11,7 @@ from pathlib import Path
 import yaml
 
 from sbrctl.config import load_config
-from tests.console.support import fetch_json, process, wait_for
+from tests.service.web.support import fetch_json, process, wait_for
 from tests.support import ROOT, free_port, need_tool
 
 COMPOSE = ROOT / "docker-compose.yml"

@@ -12,7 +12,7 @@ from urllib.parse import urlencode
 import yaml
 
 from sbrctl.config import load_config
-from tests.console.support import NAME, fetch, fetch_json, process, wait_for, write_config
+from tests.service.web.support import NAME, fetch, fetch_json, process, wait_for, write_config
 from tests.support import ROOT, SBRCTL, free_port, need_tool
 
 DEPLOY = ROOT / "deploy"

@@ -6,11 +6,11 @@ import time
 
 import pytest
 
-from sbrctl.config.io_devices import Device
-from sbrctl.drivers import ledger
+from sbrctl.config.io.devices import Device
 from sbrctl.drivers.errors import DeviceError, Refused, Silent, Unreachable
-from sbrctl.drivers.line import Line
-from sbrctl.drivers.modbus import ModbusDevice
+from sbrctl.drivers.modbus import reply_matching
+from sbrctl.drivers.modbus.device import ModbusDevice
+from sbrctl.drivers.modbus.line import Line
 from tests.drivers.conftest import PATIENT_S, until
 from tests.drivers.instruments import Memory
 from tests.support import free_port
@@ -103,7 +103,7 @@ async def test_a_device_that_ignores_barriers_recovers_when_no_reply_can_come(la
         await word(device, 1, HASTY_S)
     with pytest.raises(Silent):
         await word(device, 2, HASTY_S)
-    monkeypatch.setattr(ledger, "LATEST_REPLY_S", 0.0)
+    monkeypatch.setattr(reply_matching, "LATEST_REPLY_S", 0.0)
     assert await word(device, 3) == 103
 
 

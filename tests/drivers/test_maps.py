@@ -5,12 +5,12 @@ import tomllib
 
 import pytest
 
+from sbrctl.commissioning.map_warnings import map_warnings
 from sbrctl.config import Config, load_config, pilot_config, with_overrides
-from sbrctl.config.io_devices import Device
-from sbrctl.config.io_points import Signal
-from sbrctl.config.io_profile import built_in, built_in_names
+from sbrctl.config.io.devices import Device
+from sbrctl.config.io.points import Signal
+from sbrctl.config.io.profile import built_in, built_in_names
 from sbrctl.config.template import template
-from sbrctl.drivers.concerns import concerns
 from sbrctl.errors import ConfigError
 from tests.support import ROOT, sbrctl
 
@@ -124,11 +124,11 @@ def test_a_users_profile_is_read_and_travels_with_the_config(tmp_path, encoding)
 
 
 def test_the_pilot_and_the_example_rigs_raise_no_concern():
-    assert not list(concerns(pilot_config()))
+    assert not list(map_warnings(pilot_config()))
     paths = sorted((ROOT / "hil/rigs").glob("*.toml"))
     assert len(paths) >= 3
     for path in paths:
-        assert not list(concerns(load_config(path))), path
+        assert not list(map_warnings(load_config(path))), path
 
 
 @pytest.mark.parametrize(
@@ -142,8 +142,8 @@ def test_the_pilot_and_the_example_rigs_raise_no_concern():
     ],
 )
 def test_an_unwise_map_is_a_concern(signals, words):
-    (concern,) = concerns(pilot_config({"io.devices": DEVICES, "io.signals": signals}))
-    assert words in concern.text
+    (warning,) = map_warnings(pilot_config({"io.devices": DEVICES, "io.signals": signals}))
+    assert words in warning.text
 
 
 def test_the_docs_name_every_profile_and_key():

@@ -7,8 +7,8 @@ from unittest.mock import create_autospec
 
 import pytest
 
+from sbrctl.commissioning.doctor import examine
 from sbrctl.control.types import Condition
-from sbrctl.drivers.doctor import examine
 from sbrctl.errors import UserError
 from tests.drivers.conftest import outputs
 

@@ -28,7 +28,7 @@ async def scripted(lab, replies):
 
 
 async def sample(rig, name):
-    (result,) = await rig.panel.instrument_of(name).read([rig.panel.signals[name]])
+    (result,) = await rig.signal_map.instrument_of(name).read([rig.signal_map.signals[name]])
     return result
 
 
@@ -46,7 +46,7 @@ async def test_renkes_frame(lab):
     reply = bytes.fromhex("01 03 0C 3F6AEB52 40E248B0 41E585C5")
     keys, heard = await scripted(lab, {request: reply + FramerRTU.compute_CRC(reply).to_bytes(2)})
     devices = {"probe": {"profile": "renke_ldo", **keys}}
-    values = await lab.rig(devices, PROBE).panel.read(PROBE)
+    values = await lab.rig(devices, PROBE).signal_map.read(PROBE)
     assert (round(values["oxygen"], 2), round(values["temperature"], 1)) == (7.07, 28.7)
     assert heard == [request]
     rig = lab.rig(devices, {"oxygen": {"device": "probe", "point": "saturation"}})
@@ -94,7 +94,7 @@ async def test_an_older_yosemitech_is_converted_from_saturation(lab):
     keys = await lab.line({1: instruments.Yosemitech(old=True)})
     signals = PROBE | {"oxygen": {"device": "probe", "point": "saturation"}}
     rig = lab.rig({"probe": {"profile": "yosemitech_y504", **keys}}, signals)
-    assert (await rig.panel.read(PROBE))["oxygen"] == pytest.approx(8.263 / 2, abs=0.002)
+    assert (await rig.signal_map.read(PROBE))["oxygen"] == pytest.approx(8.263 / 2, abs=0.002)
 
 
 @pytest.mark.parametrize(

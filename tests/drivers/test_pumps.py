@@ -6,9 +6,9 @@ import sys
 
 import pytest
 
-from sbrctl.config.io_points import Signal
+from sbrctl.config.io.points import Signal
 from sbrctl.control.types import Condition
-from sbrctl.drivers.curve import Curve
+from sbrctl.drivers.pump_curve import Curve
 from tests.drivers import instruments
 from tests.drivers.conftest import outputs, until
 from tests.drivers.test_rig import started, tick
@@ -72,14 +72,14 @@ async def test_a_flow_below_the_least_speed_is_dosed_at_it(lab, meter):
 async def test_what_flows_while_a_reading_is_slow_counts_in_the_next(lab, meter, monkeypatch):
     running, rig = await started(lab, signals=meter)
     await tick(rig, outputs(inflow=36))
-    read = rig.panel.read
+    read = rig.signal_map.read
 
     async def slowly(names):
         values = await read(names)
         await rig.advance(1)
         return values
 
-    monkeypatch.setattr(rig.panel, "read", slowly)
+    monkeypatch.setattr(rig.signal_map, "read", slowly)
     assert (await tick(rig, outputs(inflow=36))).inflow == 36
     monkeypatch.undo()
     assert (await tick(rig, outputs(), 4)).inflow == 36 / 5
@@ -163,7 +163,7 @@ async def test_a_missed_stop_is_repeated_and_keeps_the_other_pump_off(lab):
     assert await rig.write(outputs(inflow=50))
     pump.faults["link_lost"], lab.bus.gateway = None, True
     assert not await rig.write(outputs(outflow=50)) and not await rig.heartbeat()
-    assert (await rig.panel.read(["draw_pump"]))["draw_pump"] == 0
+    assert (await rig.signal_map.read(["draw_pump"]))["draw_pump"] == 0
     reading = await rig.read(1.0)
     assert reading.conditions == (Condition.LINK_FAILED,) and reading.inflow > 0
     pump.faults.clear()

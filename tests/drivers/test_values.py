@@ -2,11 +2,11 @@
 
 import pytest
 
-from sbrctl.config.io import Io
-from sbrctl.config.io_points import Point, Signal
-from sbrctl.drivers import codec
+from sbrctl.config.io.points import Point, Signal
+from sbrctl.config.io.section import Io
 from sbrctl.drivers.errors import Invalid
 from sbrctl.drivers.instrument import Sample
+from sbrctl.drivers.modbus import codec
 from sbrctl.drivers.units import convert, solubility
 from tests.drivers.instruments import Memory
 
@@ -79,8 +79,8 @@ async def test_a_quality_code_marks_a_zero_as_a_fault_and_a_bit_is_a_switch(lab)
     oxygen = {"address": 5, "type": "f32", "status": {"address": 9, "good": [0]}}
     signals = {"oxygen": oxygen, "level_high": {"address": 10, "type": "u16", "bit": 2}}
     signals = {name: {"device": "m", "table": "input", **keys} for name, keys in signals.items()}
-    panel = lab.rig({"m": await lab.line({1: meter}, "tcp")}, signals).panel
-    values = await panel.read(signals)
+    signal_map = lab.rig({"m": await lab.line({1: meter}, "tcp")}, signals).signal_map
+    values = await signal_map.read(signals)
     assert isinstance(values["oxygen"], Invalid) and values["level_high"] == 1
     meter.tables["input"] |= {9: 0, 10: 0b011}
-    assert await panel.read(signals) == {"oxygen": 0, "level_high": 0}
+    assert await signal_map.read(signals) == {"oxygen": 0, "level_high": 0}

@@ -4,7 +4,7 @@ import pytest
 
 from sbrctl.config import pilot_config
 from sbrctl.config.template import template
-from sbrctl.service.history import History
+from sbrctl.record.reader import RecordReader
 from sbrctl.sim.scenario import Scenario
 from sbrctl.sim.server import serve_plant
 from tests.support import ROOT, SBRCTL, free_port
@@ -43,7 +43,7 @@ async def test_the_daemon_runs_a_clean_batch_and_stores_its_shadows(name, tmp_pa
     assert truth.metered_out > 3.5
     assert 0 < truth.dirtiest_discharge <= 0.5
     assert not truth.overflowed
-    with History(tmp_path / "sbrctl.db") as history:
+    with RecordReader(tmp_path / "sbrctl.db") as history:
         decisions = [tick.decision for tick in history.ticks(history.span())]
     filling = [decision for decision in decisions if decision.phase == "fill"]
     assert sum(each.estimate.details["certified"] for each in filling) > 0.9 * len(filling)

@@ -10,10 +10,10 @@ from scipy.optimize import nnls
 from sbrctl.config import pilot_config
 from sbrctl.errors import UserError
 from sbrctl.estimation import Box, LmiObserver, design_lmi
-from sbrctl.estimation.extremes import extremes
-from sbrctl.estimation.gains import SPECIES, to_document
-from sbrctl.estimation.polytope import slope_bounds
-from sbrctl.estimation.sbr_design import design_regions
+from sbrctl.estimation.lmi.extremes import extremes
+from sbrctl.estimation.lmi.gains import SPECIES, to_document
+from sbrctl.estimation.lmi.polytope import slope_bounds
+from sbrctl.estimation.lmi.sbr_design import design_regions
 from sbrctl.model import Piecewise, ReactionModel, sbr_model
 from tests.estimation.cases import chemostat
 from tests.support import sbrctl
@@ -93,7 +93,7 @@ def test_the_pilot_lacks_a_certificate_only_across_the_peak_without_feed(pilot):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_certificates_of_random_reactors(seed):
-    """A sample of the 20 reactors of hil/bench_observers.py."""
+    """A sample of the 20 reactors of hil/benchmarks/observers.py."""
     check_reactor(seed)
 
 

@@ -6,8 +6,8 @@ import pytest
 
 from sbrctl.config import pilot_config
 from sbrctl.errors import UserError
-from sbrctl.estimation.gains import check_replaceable
-from sbrctl.estimation.registry import make_observer
+from sbrctl.estimation.lmi.gains import check_replaceable
+from sbrctl.estimation.observers.registry import make_observer
 from tests.estimation.cases import follow, recorded_batch
 from tests.support import ROOT, sbrctl
 
@@ -81,7 +81,7 @@ def test_design_renews_the_file_that_the_config_names(tmp_path):
 def test_design_at_start_up_leaves_no_solver_in_the_process():
     script = (
         "import sys; from sbrctl.config import pilot_config\n"
-        "from sbrctl.estimation.registry import make_observer\n"
+        "from sbrctl.estimation.observers.registry import make_observer\n"
         "make_observer('lmi', pilot_config()); sys.exit('cvxpy' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True, timeout=120)

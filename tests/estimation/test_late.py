@@ -8,10 +8,10 @@ import pytest
 from sbrctl.config import pilot_config
 from sbrctl.control.types import Command
 from sbrctl.estimation.bank.observer import Bank
-from sbrctl.estimation.history import split
 from sbrctl.estimation.interface import Assay, Belief, Interval
-from sbrctl.estimation.late import REPLAY_PER_STEP, LateSamples
-from sbrctl.estimation.registry import make_observer
+from sbrctl.estimation.interval_history import split
+from sbrctl.estimation.late_assays import REPLAY_PER_STEP, LateSamples
+from sbrctl.estimation.observers.registry import make_observer
 from sbrctl.sim.loop import ClosedLoop
 from sbrctl.sim.scenario import Scenario
 from tests.estimation.cases import follow, recorded_batch

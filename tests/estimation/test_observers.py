@@ -10,7 +10,7 @@ from sbrctl import estimation
 from sbrctl.config import pilot_config
 from sbrctl.errors import ConfigError, UserError
 from sbrctl.estimation.interface import Assay, Interval
-from sbrctl.estimation.registry import OBSERVERS, make_observer
+from sbrctl.estimation.observers.registry import OBSERVERS, make_observer
 from sbrctl.model import ReactionModel
 from sbrctl.sim.loop import ClosedLoop, run_cycles
 from sbrctl.sim.scenario import Scenario

@@ -7,14 +7,14 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from sbrctl.cli import fit_oxygen as oxygen_command
 from sbrctl.cli import main
+from sbrctl.cli.fit import oxygen as oxygen_command
 from sbrctl.config import load_config, pilot_config
 from sbrctl.config.template import template
 from sbrctl.identification import Estimate, Fit
-from sbrctl.service import schema
-from sbrctl.service.recorder import Recorder
-from sbrctl.service.records import Run, Tick
+from sbrctl.record import schema
+from sbrctl.record.inserts import Inserter
+from sbrctl.record.rows import Run, Tick
 from sbrctl.sim.ideal import optimal_hours
 from sbrctl.sim.loop import ClosedLoop, run_cycles
 from sbrctl.sim.scenario import load_scenario
@@ -57,7 +57,7 @@ def database(tmp_path_factory):
     loop = ClosedLoop(config, SCENARIO)
     with closing(sqlite3.connect(path)) as connection:
         schema.create(connection)
-        recorder, start = Recorder(connection), 1.7e9
+        recorder, start = Inserter(connection), 1.7e9
         recorder.write(Run(1, 1, start, None, "0", config.model_dump(mode="json"), "", True))
         for number in range(1, 50_000):
             decision, plant = loop.step(), loop.plant

@@ -5,7 +5,7 @@ from scipy.signal import lfilter
 
 from sbrctl.config import pilot_config
 from sbrctl.identification import FitError, OxygenLog, fit_kla, fit_oxygen
-from sbrctl.identification.cleaning import dose_row, glitches
+from sbrctl.identification.oxygen.cleaning import dose_row, glitches
 from sbrctl.identification.problem import Symbols, Unknown
 from sbrctl.identification.structure import structural_facts
 from sbrctl.identification.trajectory import Feed, Trajectory

@@ -68,7 +68,7 @@ def test_an_intervals_ends_agree_with_a_plain_profile_of_the_closed_form():
 
 
 def test_intervals_cover_the_truth():
-    """A sample of the 200 batches of hil/bench_fit_coverage.py."""
+    """A sample of the 200 batches of hil/benchmarks/fit_coverage.py."""
     covered = []
     for seed in range(10):
         times, substrate, biomass, truth = sim.noisy_batch(seed)

@@ -13,10 +13,10 @@ from sbrctl.config import load_config
 from sbrctl.config.edit import update_config
 from sbrctl.config.template import template
 from sbrctl.errors import UserError
+from sbrctl.record.heartbeat_file import HeartbeatFile
+from sbrctl.record.reader import RecordReader
 from sbrctl.service.client import Client, url_of
 from sbrctl.service.daemon import Daemon
-from sbrctl.service.history import History
-from sbrctl.service.pulse import PulseFile
 from sbrctl.sim.scenario import Scenario, Truth
 from sbrctl.sim.server import serve_plant
 from tests.support import SBRCTL, free_port, need_tool
@@ -73,7 +73,7 @@ class Lab:
         # A killed daemon leaves its pulse in the machine's memory.
         with suppress(UserError), self.history() as history:
             for (identity,) in history.query("SELECT uuid FROM identity"):
-                PulseFile(history.path.resolve(), identity).close(remove=True)
+                HeartbeatFile(history.path.resolve(), identity).close(remove=True)
 
     def configure(self, values):
         update_config(self.path, values).unlink()
@@ -122,7 +122,7 @@ class Lab:
             return response.read().decode()
 
     def history(self):
-        return History(self.config.storage.path)
+        return RecordReader(self.config.storage.path)
 
     def ticks(self):
         with self.history() as history:

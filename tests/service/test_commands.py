@@ -15,8 +15,8 @@ from sbrctl import Command, Controller
 from sbrctl.cli import build_app
 from sbrctl.cli.remote import drawn_at
 from sbrctl.errors import UserError
-from sbrctl.service import request
-from sbrctl.service.messages import iso
+from sbrctl.record.messages import iso
+from sbrctl.service import command_parsing
 from sbrctl.sim.scenario import Fault
 from tests.service.harness import eventually
 
@@ -55,16 +55,18 @@ async def test_bad_commands_are_refused_with_a_reason_and_recorded(lab):
 
 
 VALUES = st.one_of(st.none(), st.booleans(), st.floats(), st.integers(), st.text(), st.just([]))
-KEYS = st.sampled_from([*request.COMMON, *request.ARGUMENTS["sample"], "alarm", "volume"])
+KEYS = st.sampled_from(
+    [*command_parsing.COMMON, *command_parsing.ARGUMENTS["sample"], "alarm", "volume"]
+)
 
 
 @settings(derandomize=True, deadline=None, database=None)
-@given(st.sampled_from(list(request.ARGUMENTS)), st.dictionaries(KEYS, VALUES, max_size=3))
+@given(st.sampled_from(list(command_parsing.ARGUMENTS)), st.dictionaries(KEYS, VALUES, max_size=3))
 def test_any_message_is_a_command_or_malformed(name, arguments):
     try:
-        message = request.decode(json.dumps({"command": name} | arguments).encode())
-        command, drawn = request.interpret(message, request.Moment(2e9, 1.0))
-    except request.Malformed as error:
+        message = command_parsing.decode(json.dumps({"command": name} | arguments).encode())
+        command, drawn = command_parsing.interpret(message, command_parsing.Moment(2e9, 1.0))
+    except command_parsing.Malformed as error:
         assert str(error).endswith((".", "?"))
     else:
         assert command.name == message["command"]
@@ -73,7 +75,7 @@ def test_any_message_is_a_command_or_malformed(name, arguments):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_command_saved_by_windows_reads_like_a_clean_one(encoding):
-    assert request.decode('{"command": "hold"}\r\n'.encode(encoding)) == {"command": "hold"}
+    assert command_parsing.decode('{"command": "hold"}\r\n'.encode(encoding)) == {"command": "hold"}
 
 
 async def test_a_flood_is_refused_and_does_not_shut_out_another_channel(lab, monkeypatch):

@@ -13,9 +13,9 @@ import trustme
 
 from sbrctl.config import with_overrides
 from sbrctl.errors import ConfigError
-from sbrctl.service import mqtt
-from sbrctl.service.mqtt_client import Client
-from sbrctl.service.mqtt_login import load_login
+from sbrctl.service.mqtt import link
+from sbrctl.service.mqtt.client import Client
+from sbrctl.service.mqtt.login import load_login
 from tests.service.harness import eventually
 from tests.support import need_tool
 
@@ -108,7 +108,7 @@ async def test_remote_commands_can_be_turned_off(lab):
 
 
 async def test_a_stalled_broker_stops_neither_control_nor_the_exit(lab, monkeypatch):
-    monkeypatch.setattr(mqtt, "TIMEOUT_S", 1.0)
+    monkeypatch.setattr(link, "TIMEOUT_S", 1.0)
     broker = lab.broker()
     async with lab.rig() as rig, lab.running() as daemon:
         await connected(daemon)

@@ -9,7 +9,8 @@ from importlib.metadata import packages_distributions
 
 from prometheus_client import generate_latest
 
-from sbrctl.service import request, schema
+from sbrctl.record import schema
+from sbrctl.service import command_parsing
 from sbrctl.service.metrics import HISTOGRAMS, METRICS
 from tests.support import ROOT, need_tool
 
@@ -47,7 +48,7 @@ def test_the_docs_list_every_metric_command_and_table():
         for name, (text, labels) in table.items()
     ]
     assert re.findall(r"^\| `sbrctl_.*", page, re.MULTILINE) == rows
-    for name, arguments in request.ARGUMENTS.items():
+    for name, arguments in command_parsing.ARGUMENTS.items():
         row = re.search(rf"^\| `{name}` .*", page, re.MULTILINE)[0]
         assert all(f"`{argument}`" in row for argument in arguments)
     storage = (ROOT / "docs/storage.md").read_text(encoding="utf-8")

@@ -15,9 +15,9 @@ from sbrctl.config import pilot_config
 from sbrctl.control.types import Decision, Estimate, Phase, Reading
 from sbrctl.drivers.interface import Standing
 from sbrctl.errors import UserError
-from sbrctl.service import clock, gap, ledger
-from sbrctl.service.pulse import Pulse
-from sbrctl.service.records import Tick
+from sbrctl.record.heartbeat_file import PumpState
+from sbrctl.record.rows import Tick
+from sbrctl.service import clock, outage, recorded_controller
 from sbrctl.sim.scenario import Fault
 from tests.service.harness import eventually
 
@@ -77,7 +77,7 @@ async def test_a_new_strategy_in_mid_batch_keeps_the_volume_and_doubts_the_batch
 
 
 async def test_a_damaged_checkpoint_is_set_aside_and_an_older_one_serves(lockstep, monkeypatch):
-    monkeypatch.setattr(ledger, "CHECKPOINT_TICKS", 10)
+    monkeypatch.setattr(recorded_controller, "CHECKPOINT_TICKS", 10)
     async with lockstep.rig() as rig:
         async with lockstep.running() as daemon:
             await daemon.ticks(25)
@@ -190,13 +190,13 @@ def feeding(phase=Phase.FILL, inflow=100.0):
 
 
 # The tick was at 1000 s of this boot, and the last heartbeat 2.2 s after it.
-PULSE = Pulse("boot", 10, 500.0, 1000.0, 1.0, 0.0, inflow=100.0, until_s=1007.2, beats=40)
-ARRIVAL = gap.Arrival("boot", 1060.0, Standing(100.0, 0.0, 0.0, 0.0, 40), 1060.0)
+PUMP_STATE = PumpState("boot", 10, 500.0, 1000.0, 1.0, 0.0, inflow=100.0, until_s=1007.2, beats=40)
+RESTART = outage.Restart("boot", 1060.0, Standing(100.0, 0.0, 0.0, 0.0, 40), 1060.0)
 UNSURE, UNTIMED = {"volume_unsure"}, {"long_gap"}
 
 
 @pytest.mark.parametrize(
-    ("pulse", "arrival", "seconds", "litres", "doubts"),
+    ("pump_state", "restart", "seconds", "litres", "doubts"),
     [
         ({}, {}, 60.0, 0.2, set()),
         ({}, {"looked_s": 1003.5, "stopped_s": 1003.6}, 3.6, 0.1, set()),
@@ -213,18 +213,18 @@ UNSURE, UNTIMED = {"volume_unsure"}, {"long_gap"}
         (None, {}, 7.5, 100 * 7.5 / 3600, UNSURE | UNTIMED),
     ],
 )
-def test_the_account_of_a_gap(pulse, arrival, seconds, litres, doubts):
-    pulse = None if pulse is None else replace(PULSE, **pulse)
-    now, found = gap.account(pilot_config(), feeding(), pulse, replace(ARRIVAL, **arrival))
+def test_the_account_of_a_gap(pump_state, restart, seconds, litres, doubts):
+    pump_state = None if pump_state is None else replace(PUMP_STATE, **pump_state)
+    now, found = outage.account(pilot_config(), feeding(), pump_state, replace(RESTART, **restart))
     assert (now.time_s - 500, now.fed_total - 1) == pytest.approx((seconds, litres))
     assert set(found) == doubts
 
 
 def test_a_power_cut_in_a_hold_leaves_the_volume_sure():
-    _, found = gap.account(pilot_config(), feeding(Phase.HOLD, 0.0), None, ARRIVAL)
+    _, found = outage.account(pilot_config(), feeding(Phase.HOLD, 0.0), None, RESTART)
     assert set(found) == UNTIMED
 
 
 def test_a_heartbeat_that_comes_too_late_does_not_count_the_standstill():
-    late = PULSE.beaten(1100.0, 5.0)
+    late = PUMP_STATE.beaten(1100.0, 5.0)
     assert late.stopped(1103.6).fed_total - 1 == pytest.approx(0.2 + 0.1)

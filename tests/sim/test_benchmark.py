@@ -15,8 +15,8 @@ from sbrctl.errors import UserError
 from sbrctl.sim import asm1
 from sbrctl.sim.campaign import Outcome, Trial, run_trial, summarise
 from sbrctl.sim.ideal import optimal_hours
-from sbrctl.sim.journal import run_saved
 from sbrctl.sim.population import FAST, ROWS, draw_plant
+from sbrctl.sim.saved_results import run_saved
 from tests.sim.plants import PILOT, plant_with
 
 

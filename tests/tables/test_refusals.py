@@ -5,7 +5,8 @@ import zipfile
 import openpyxl
 import pytest
 
-from sbrctl.tables import Hints, TableError, read_oxygen, sheets, table
+from sbrctl.tables import Hints, TableError, read_oxygen, table
+from sbrctl.tables.formats import sheets
 
 HEAD = "t (s),DO (mg/L)\n"
 REFUSED = {

@@ -2,14 +2,12 @@
 
 from collections.abc import Mapping
 
-from sbrctl.control.memory import Memory
-
 WARY_BATCHES = 20
 AUDIT_EVERY = 20
 SEEN, NO_LONGER_SEEN = 0.8, 0.2  # chances, apart so that the warning does not flicker
 
 
-class Trust(Memory):
+class Trust:
     def __init__(self, always_strict: bool) -> None:
         self._always_strict = always_strict
         self.wary_batches = 0  # still to come

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from sbrctl.control.memory import Memory
 from sbrctl.estimation.compiled import Array
 
 SMOOTHING_H = 25 / 3600  # of each of two stages
@@ -14,7 +13,7 @@ GAP_H = 150 / 3600
 SETTLING_H = 5 * SMOOTHING_H
 
 
-class UptakeRecord(Memory):
+class UptakeRecord:
     """Each point is [hours since the last feed, oxygen deficit, the deficit's slope].
 
     The deficit is from the configured saturation. Its error cancels, since only changes are used.

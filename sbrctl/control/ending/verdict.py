@@ -8,9 +8,8 @@ from sbrctl.config import Config
 from sbrctl.control.ending import witnesses
 from sbrctl.control.ending.trust import Trust
 from sbrctl.control.ending.uptake import UptakeRecord
-from sbrctl.control.forecast import hours_left
-from sbrctl.control.memory import Memory
-from sbrctl.control.strategies.base import Situation, Verdict
+from sbrctl.control.feed.forecast import hours_left
+from sbrctl.control.situation import Situation, Verdict
 from sbrctl.control.types import Phase
 from sbrctl.estimation.bank.observer import Bank
 
@@ -52,7 +51,7 @@ RETIRED = (
 )
 
 
-class Ending(Memory):
+class Ending:
     def __init__(self, config: Config, bank: Bank, trust: Trust) -> None:
         self._config, self._bank, self._trust = config, bank, trust
         self.record = UptakeRecord()

@@ -3,8 +3,7 @@
 import math
 
 from sbrctl.config import Config
-from sbrctl.control.checks.signal import NEAR_SATURATION
-from sbrctl.control.memory import Memory
+from sbrctl.control.safety.oxygen_checks import NEAR_SATURATION
 from sbrctl.estimation.bank import prior
 from sbrctl.estimation.bank.observer import Bank
 from sbrctl.estimation.bank.samples import SLOWEST_METER_S
@@ -21,7 +20,7 @@ SEEN_TO_MOVE = 0.15  # mg/L
 SMOOTHING_S = 20.0
 
 
-class Response(Memory):
+class Response:
     """Sludge that has not answered gets a trial dose: what the config says would bring S*."""
 
     def __init__(self, config: Config, bank: Bank) -> None:

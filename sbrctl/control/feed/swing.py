@@ -6,7 +6,6 @@ toxin, which the background does not. So the target dips, further the less sure 
 
 import math
 
-from sbrctl.control.memory import Memory
 from sbrctl.estimation.bank.observer import Bank
 from sbrctl.estimation.bank.states import X
 
@@ -17,7 +16,7 @@ PAUSE_S, PAUSE_EVERY_S = 45.0, 1800.0
 BELOW = 0.4  # amplitudes by which the swing's middle lies under S*
 
 
-class Swing(Memory):
+class Swing:
     def __init__(self, bank: Bank) -> None:
         self._bank = bank
         self.turns = 0.0

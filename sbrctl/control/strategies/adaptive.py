@@ -4,10 +4,11 @@ from sbrctl.config import Config
 from sbrctl.control.ending.trust import Trust
 from sbrctl.control.ending.verdict import Ending
 from sbrctl.control.feed.flow import planned_inflow
+from sbrctl.control.feed.forecast import hours_left
 from sbrctl.control.feed.response import Response
 from sbrctl.control.feed.swing import Swing
-from sbrctl.control.forecast import hours_left
-from sbrctl.control.strategies.base import Situation, Strategy, Verdict
+from sbrctl.control.situation import Situation, Verdict
+from sbrctl.control.strategies.base import Strategy
 from sbrctl.control.types import Phase
 from sbrctl.estimation.bank.observer import Bank
 
@@ -17,6 +18,8 @@ FORECAST_EVERY_S = 120.0
 
 
 class Adaptive(Strategy):
+    stored_as = "Adaptive"
+
     def __init__(self, config: Config, bank: Bank, trust: Trust) -> None:
         super().__init__(config)
         self._bank = bank

@@ -2,36 +2,17 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
 
 from sbrctl.config import Config
-from sbrctl.control.memory import Memory
-from sbrctl.estimation.interface import Belief, Interval
+from sbrctl.control.situation import Situation, Verdict
 
 FLOOR_APPROACH_H = 60 / 3600
 
 
-@dataclass(frozen=True, slots=True)
-class Situation:
-    interval: Interval
-    stage: str  # the phase, or the one that a hold suspends
-    belief: Belief
-    volume: float
-    fed: float  # L in this cycle
-    reaction_h: float  # of fill and reaction so far
-
-
-@dataclass(frozen=True, slots=True)
-class Verdict:
-    """Why a batch is clean, in words and in numbers."""
-
-    reason: str
-    evidence: Mapping[str, float | None]
-
-
-class Strategy(Memory, ABC):
+class Strategy(ABC):
     """A new one serves each cycle. What outlasts a cycle lives in the estimators."""
+
+    stored_as = ""  # its key in checkpoint/strategy_shapes.py, if it has attributes to store
 
     def __init__(self, config: Config) -> None:
         self._config = config
@@ -44,10 +25,10 @@ class Strategy(Memory, ABC):
     def verdict(self, now: Situation) -> Verdict | None:
         """Asked while the full reactor reacts."""
 
-    def follow(self, now: Situation, causes: set[str]) -> None:
+    def follow(self, now: Situation, causes: set[str]) -> None:  # noqa: B027
         """Called on every step. May add alarms to `causes`."""
 
-    def acknowledge(self, alarm: str) -> None:
+    def acknowledge(self, alarm: str) -> None:  # noqa: B027
         """An operator has cleared `alarm`."""
 
     def remaining_h(self, now: Situation) -> float | None:

@@ -7,12 +7,15 @@ has passed a peak and dropped to a share of it, the substrate has left S*, so th
 import math
 
 from sbrctl.config import Config
-from sbrctl.control.strategies.base import Situation, Strategy, Verdict
+from sbrctl.control.situation import Situation, Verdict
+from sbrctl.control.strategies.base import Strategy
 from sbrctl.control.types import Phase
 
 
 class Event(Strategy):
     """The constants are the fastest of those tried that left no tuning plant dirty."""
+
+    stored_as = "Event"
 
     SHARE = 0.93
     # The influent is unknown, so the flow is steered until a rest lasts REST times a burst.

@@ -3,12 +3,15 @@
 import math
 
 from sbrctl.config import Config
-from sbrctl.control.law import hours_to_finish, optimal_inflow, substrate_for
-from sbrctl.control.strategies.base import Situation, Strategy, Verdict
+from sbrctl.control.feed.law import hours_to_finish, optimal_inflow, substrate_for
+from sbrctl.control.situation import Situation, Verdict
+from sbrctl.control.strategies.base import Strategy
 from sbrctl.model.growth import growth_law
 
 
 class Optimal(Strategy):
+    stored_as = "Optimal"
+
     def __init__(self, config: Config) -> None:
         super().__init__(config)
         self._law = growth_law(config.kinetics)

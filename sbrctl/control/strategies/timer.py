@@ -1,14 +1,17 @@
 """Fill at once and react for a set time, as laboratories do by hand."""
 
 from sbrctl.config import Config
-from sbrctl.control.law import hours_to_degrade
-from sbrctl.control.strategies.base import Situation, Strategy, Verdict
+from sbrctl.control.feed.law import hours_to_degrade
+from sbrctl.control.situation import Situation, Verdict
+from sbrctl.control.strategies.base import Strategy
 from sbrctl.model.growth import growth_law
 
 MARGIN = 1.25
 
 
 class Timer(Strategy):
+    stored_as = "Timer"
+
     def __init__(self, config: Config) -> None:
         super().__init__(config)
         minutes = config.cycle.timer_min

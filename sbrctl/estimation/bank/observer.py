@@ -15,7 +15,7 @@ from sbrctl.estimation.bank.noise import Noise, Roughness
 from sbrctl.estimation.bank.report import report
 from sbrctl.estimation.bank.samples import STEP_S, Meter, Step, Temperature
 from sbrctl.estimation.bank.states import WITH_THE_SLUDGE, X
-from sbrctl.estimation.bank.upkeep import assayed, thinned
+from sbrctl.estimation.bank.thinning import assayed, thinned
 from sbrctl.estimation.interface import Assay, Belief, Interval
 
 ACTIVE = 0.02  # of the uptake that the config expects

@@ -13,13 +13,13 @@ from prometheus_client.exposition import choose_encoder
 
 from sbrctl.control.commands import NEED_VOLUME
 from sbrctl.errors import UserError
+from sbrctl.record import messages
 from sbrctl.report import views
 from sbrctl.report.series import short
-from sbrctl.service import messages
 from sbrctl.service.live import COMMAND_BYTES, Live
 from sbrctl.service.web import files
 from sbrctl.service.web.access import Access, Refusal
-from sbrctl.service.web.archive import Archive
+from sbrctl.service.web.queries import Queries
 
 BODY_S = 5.0
 WARM_UP_S = 15.0
@@ -40,7 +40,7 @@ STATUS = {
 class Api:
     def __init__(self, live: Live, access: Access) -> None:
         self._live, self._access = live, access
-        self._archive = Archive(live.config.storage.path)
+        self._queries = Queries(live.config.storage.path)
         self._files: dict[str, files.File] = {}
         self._truth: deque[tuple[float, float | None]] = deque(maxlen=TRUTH_KEPT)
 
@@ -72,10 +72,10 @@ class Api:
         """Start the reader once the daemon's own start is over, so that no first view waits."""
         await asyncio.sleep(WARM_UP_S)
         with suppress(Refusal):
-            await self._archive.read("past", views.past)
+            await self._queries.read("past", views.past)
 
     async def close(self) -> None:
-        await self._archive.close()
+        await self._queries.close()
 
     async def _file(self, request: web.Request) -> web.StreamResponse:
         name = request.match_info.get("name", "index.html")
@@ -91,16 +91,16 @@ class Api:
     async def _series(self, request: web.Request) -> web.StreamResponse:
         view = _view(request)
         question = partial(views.series, view=view, truth=list(self._truth))
-        parts = await self._archive.read(("series", view), question)
+        parts = await self._queries.read(("series", view), question)
         return await files.send(request, parts, "application/json", {})
 
     async def _past(self, request: web.Request) -> web.StreamResponse:
-        parts = await self._archive.read("past", views.past)
+        parts = await self._queries.read("past", views.past)
         return await files.send(request, parts, "application/json", {})
 
     async def _report(self, request: web.Request) -> web.StreamResponse:
         view = _view(request)
-        parts = await self._archive.read(("report", view), partial(views.report, view=view))
+        parts = await self._queries.read(("report", view), partial(views.report, view=view))
         saved = {"Content-Disposition": f'attachment; filename="{view.kind}-{view.number}.html"'}
         return await files.send(request, parts, "text/html", saved)
 

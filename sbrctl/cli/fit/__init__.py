@@ -1,0 +1,1 @@
+"""`sbrctl fit` and its subcommands."""

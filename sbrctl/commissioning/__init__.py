@@ -1,0 +1,1 @@
+"""Setting a rig up: `doctor`, calibration, and moving its outputs by hand."""

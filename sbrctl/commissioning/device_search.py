@@ -1,0 +1,70 @@
+"""Why a device is silent: looking for it on its own line, with reads alone."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from sbrctl.config.io.devices import Device
+from sbrctl.config.io.points import Signal
+from sbrctl.drivers.errors import DeviceError, Silent, Unreachable
+from sbrctl.drivers.modbus.device import ModbusDevice, Span
+from sbrctl.drivers.modbus.line import Line
+
+USUAL_IDS = (1, 2, 3, 4, 5, 10, 247, 255)
+USUAL_BAUDS = (4800, 9600, 19200, 38400, 57600, 115200)
+USUAL_FORMATS = (("N", 1), ("N", 2), ("E", 1), ("O", 1))
+QUICK_S = 0.25
+
+UNREACHABLE_MENDS = {
+    "refused": "Nothing listens on that port. Check host and port, and switch the device on. "
+    "For the simulated rig, start `sbrctl plant`.",
+    "no such file": "Plug the adapter in, and check the port's name. On Linux the names in "
+    "/dev/serial/by-id/ stay the same after a restart.",
+    "permission": "Add your user to the port's group (on Debian: dialout), and log in again.",
+    "another program": "Stop that program. `sbrctl run` keeps the port while it runs.",
+    "NI-DAQmx": "Install NI's NI-DAQmx driver.",
+}
+
+
+def unreachable_mend(error: Unreachable) -> str:
+    mends = (mend for cause, mend in UNREACHABLE_MENDS.items() if cause in str(error))
+    return next(mends, "Check its address or port, its cable and its power.")
+
+
+def harmless_read(settings: Device, signals: list[Signal]) -> Span:
+    """What to ask a device in order to hear from it. `signals` are those that may be read."""
+    if identity := settings.described.identity:
+        return "holding", identity.address, 2 if identity.type == "u32" else 1
+    if not signals:
+        return "holding", 0, 1
+    return (signals[0].table or "holding", *(signals[0].block or signals[0].spans()[0]))
+
+
+async def find(
+    settings: Device, asked: Span, taken: set[int], timeout_s: float, scan: bool
+) -> dict[str, Any] | None:
+    """The keys to change so that something answers. `taken` are the other devices' ids."""
+    for changes in _trials(settings, taken, scan):
+        trial = settings.model_copy(update=changes)
+        device = ModbusDevice("", trial, Line(trial), min(timeout_s, QUICK_S))
+        try:
+            await device.fetch(*asked)
+        except Silent:
+            continue
+        except DeviceError:
+            pass  # a refusal is an answer too
+        finally:
+            await device.close()
+        return changes
+    return None
+
+
+def _trials(settings: Device, taken: set[int], scan: bool) -> Iterator[dict[str, Any]]:
+    if not settings.serial and not taken:
+        yield {"framing": "tcp" if settings.framing == "rtu" else "rtu"}
+    ids = (settings.described.link.id, settings.id - 1, settings.id + 1, *USUAL_IDS)
+    for number in dict.fromkeys((*ids, *(range(1, 248) if scan else ()))):
+        if 1 <= number <= 255 and number not in (*taken, settings.id):
+            yield {"id": number}
+    for baud in USUAL_BAUDS if scan and settings.serial else ():
+        for parity, stop_bits in USUAL_FORMATS:
+            yield {"baud": baud, "parity": parity, "stop_bits": stop_bits}

@@ -1,0 +1,62 @@
+"""What is allowed in a rig's map, but unwise. No instrument is asked."""
+
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+from sbrctl.config import Config
+from sbrctl.config.io.checks import PUMPS
+from sbrctl.config.io.points import LITRES_PER_HOUR
+from sbrctl.control.safety.pump_checks import BURST
+from sbrctl.drivers.pump_curve import Curve
+
+
+class Finding(NamedTuple):
+    subject: str
+    level: Literal["ok", "warning", "problem"]
+    text: str
+    mend: str = ""
+
+
+def map_warnings(config: Config) -> Iterator[Finding]:
+    wiring, reactor = config.io.wiring(), config.reactor
+    if "level_high" not in wiring.signals:
+        yield Finding(
+            "level_high",
+            "warning",
+            "There is no level switch, so only the counted volume prevents an overflow.",
+            "Fit one at reactor.volume_max, and an overflow outlet above it.",
+        )
+    for name, parts in PUMPS.items():
+        signal, limit = wiring.signals[name], getattr(reactor, parts.limit)
+        curve, calibrate = Curve(signal, limit), f"sbrctl calibrate pump CONFIG {name}"
+        if not wiring.guarded(name):
+            yield Finding(
+                name,
+                "warning",
+                "It has no watchdog: if this computer fails, the pump runs on.",
+                "Put a timed relay or a LabJack line in its power or start circuit, and map that "
+                f"as io.signals.{parts.enable}.",
+            )
+        if not (signal.curve or signal.flow or (signal.type and signal.unit in LITRES_PER_HOUR)):
+            yield Finding(
+                name,
+                "warning",
+                f"It is not calibrated, and is taken to give {limit:g} L/h at full speed.",
+                f"Run `{calibrate}`.",
+            )
+        if not 0.95 * limit <= curve.top_flow or curve.least_flow > 1.05 * limit:
+            yield Finding(
+                name,
+                "warning",
+                f"It gives {curve.least_flow:g} to {curve.top_flow:g} L/h, and "
+                f"reactor.{parts.limit} is {limit:g}.",
+                f"Write reactor.{parts.limit} = {curve.top_flow:g}.",
+            )
+        dose = curve.least_flow * signal.least_on_s / 3600
+        if dose > (most := BURST * (reactor.volume_max - reactor.volume_min)):
+            yield Finding(
+                name,
+                "warning",
+                f"Its smallest dose, {1000 * dose:.3g} mL, can pass for a pump fault.",
+                f"Lower least_on_s to {most * 3600 / curve.least_flow:.2g}, or use a thinner tube.",
+            )

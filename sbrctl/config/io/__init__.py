@@ -1,0 +1,1 @@
+"""The config's `io` section, which maps signals to instruments."""

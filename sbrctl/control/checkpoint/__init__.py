@@ -1,0 +1,1 @@
+"""What a checkpoint stores, how it is taken and restored, and how older ones are upgraded."""

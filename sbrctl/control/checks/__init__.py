@@ -1,1 +1,0 @@
-"""Checks on readings. Each names the alarms whose cause it sees now."""

@@ -1,0 +1,25 @@
+"""Which alarms are active, and which wait for an operator."""
+
+from sbrctl.control.safety.alarms import ALARMS, AlarmClass
+
+
+class Annunciator:
+    def __init__(self) -> None:
+        self.causes: list[str] = []
+        self.active: list[str] = []  # in the order raised, so the first is the likely root
+
+    @property
+    def faults(self) -> list[str]:
+        return [name for name in self.active if ALARMS[name].alarm_class != AlarmClass.WARNING]
+
+    @property
+    def tripped(self) -> bool:
+        return any(ALARMS[name].alarm_class == AlarmClass.TRIP for name in self.active)
+
+    def update(self, causes: set[str]) -> None:
+        self.causes = sorted(causes)
+        kept = [name for name in self.active if name in causes or ALARMS[name].latches]
+        self.active = kept + [name for name in self.causes if name not in kept]
+
+    def clear(self, name: str) -> None:
+        self.active.remove(name)

@@ -1,0 +1,48 @@
+"""Whether a pump did what it was told."""
+
+import math
+
+from sbrctl.config import Config
+
+# Shares of a fill. The checks compare volumes, since a time-proportioned pump runs in bursts.
+BURST = 0.005
+RUNAWAY = 0.01
+METER_OFFSET = 0.002  # of the pump's range
+
+
+class PumpCheck:
+    def __init__(self, name: str, flow_max: float, config: Config) -> None:
+        fill = config.reactor.volume_max - config.reactor.volume_min
+        self._name, self._flow_max = name, flow_max
+        self._burst, self._runaway = BURST * fill, RUNAWAY * fill
+        self._ride_out_s = config.safety.ride_out_s
+        self.commanded = 0.0
+        self.shortfall = 0.0
+        self.short_s = 0.0
+        self.excess = 0.0
+
+    def flow(self, measured: float | None) -> float | None:
+        """The measured flow without a resting meter's offset. None where it is no flow at all."""
+        offset = METER_OFFSET * self._flow_max
+        if measured is None or not -0.1 * self._flow_max <= measured <= 3 * self._flow_max:
+            return None
+        return 0.0 if measured < 0 or (measured < offset and not self.commanded) else measured
+
+    def update(self, flow: float, seconds: float, causes: set[str]) -> None:
+        hours = seconds / 3600
+        self.shortfall = max(0.0, self.shortfall + (0.5 * self.commanded - flow) * hours)
+        if not self.shortfall:
+            self.short_s = 0.0
+        elif self.commanded:
+            self.short_s += seconds
+        if self.shortfall > self._burst and self.short_s >= self._ride_out_s:
+            causes.add(f"{self._name}_not_delivering")
+            # The alarm latches. A stopped pump cannot show that it is mended, so it starts afresh.
+            self.shortfall = self.short_s = 0.0
+
+        surplus = (flow - 1.5 * self.commanded) * hours
+        self.excess = max(-self._burst, self.excess * math.exp(-hours) + surplus)
+        if self.excess > self._runaway:
+            causes.add(f"{self._name}_runaway")
+            if not flow:
+                self.excess = 0.0

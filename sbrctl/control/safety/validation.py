@@ -1,0 +1,105 @@
+"""From a raw reading to what the estimators may believe, and the faults that it shows."""
+
+import math
+
+from sbrctl.config import Config
+from sbrctl.control.safety.debounce import Debounce
+from sbrctl.control.safety.probe_checks import ProbeChecks
+from sbrctl.control.safety.pump_checks import PumpCheck
+from sbrctl.control.safety.volume import Volume
+from sbrctl.control.types import Condition, Reading
+from sbrctl.estimation.interface import Interval
+
+SELF_EVIDENT = (Condition.VOLUME_UNSURE, Condition.CHECKPOINT_LOST, Condition.LONG_GAP)
+OVERRUN_SHOWN_S = 300.0
+LONGEST_INTERVAL_S = 30 * 86400.0
+
+
+class Validator:
+    def __init__(self, config: Config) -> None:
+        self._safety, self._sample_s = config.safety, config.control.sample_s
+        self.time_s: float | None = None
+        self.interval_s = self._sample_s  # how long the next decision may have to stand
+        self.probe = ProbeChecks(config)
+        self.feed = PumpCheck("feed", config.reactor.inflow_max, config)
+        self.draw = PumpCheck("draw", config.reactor.outflow_max, config)
+        self.volume = Volume(config)
+        self.link = Debounce(config.safety.ride_out_s)
+        self.disk = Debounce(config.safety.ride_out_s)
+        self.linked = True
+        self.overrun_until_s: float | None = None
+
+    def take(self, reading: Reading, aerated: bool, new_batch: bool) -> tuple[Interval, set[str]]:
+        """The interval that `reading` ends, and the alarms whose cause is present."""
+        seconds = self._advance(reading.time_s)
+        causes = {str(condition) for condition in SELF_EVIDENT if condition in reading.conditions}
+        if seconds > self._safety.gap_limit_min * 60:
+            causes.add("long_gap")
+        # One reading after a gap must not pass for a fault that lasted all through it.
+        observed_s = min(seconds, max(3 * self._sample_s, self._safety.ride_out_s / 2))
+        self._check_host(reading, observed_s, causes)
+
+        inflow, outflow = self._flows(reading, seconds, observed_s, causes)
+        volume, hours = self.volume.count, seconds / 3600
+        self.volume.update(inflow * hours, outflow * hours, reading.level_high, observed_s, causes)
+        oxygen = self.probe.screen(reading, observed_s, aerated, inflow / volume, causes)
+        if hours:
+            # A meter that claims more than the vessel holds must not empty the estimators' one.
+            inflow = min(inflow, 2 * volume / hours)
+            outflow = min(outflow, max(0.0, inflow + (volume - self.volume.count) / hours))
+        interval = Interval(
+            reading.time_s,
+            hours,
+            volume,
+            inflow,
+            outflow,
+            aerated,
+            oxygen,
+            new_batch,
+            reading.temperature,
+        )
+        return interval, causes
+
+    def _advance(self, time_s: float) -> float:
+        if not math.isfinite(time_s):
+            raise ValueError(f"Reading.time_s is {time_s}: it must be a number of seconds.")
+        if self.time_s is not None and time_s < self.time_s:
+            raise ValueError(
+                f"Reading.time_s went back from {self.time_s} to {time_s}: use a monotonic clock."
+            )
+        seconds = 0.0 if self.time_s is None else min(time_s - self.time_s, LONGEST_INTERVAL_S)
+        self.time_s = time_s
+        self.interval_s = max(self._sample_s, min(seconds, 60.0), 0.98 * self.interval_s)
+        return seconds
+
+    def _check_host(self, reading: Reading, seconds: float, causes: set[str]) -> None:
+        if self.disk.update(Condition.DISK_FULL in reading.conditions, seconds):
+            causes.add("disk_full")
+        if Condition.TICK_OVERRUN in reading.conditions:
+            self.overrun_until_s = reading.time_s + OVERRUN_SHOWN_S
+        if self.overrun_until_s is not None and reading.time_s < self.overrun_until_s:
+            causes.add("tick_overrun")
+
+    def _flows(
+        self, reading: Reading, seconds: float, observed_s: float, causes: set[str]
+    ) -> tuple[float, float]:
+        inflow, outflow = self.feed.flow(reading.inflow), self.draw.flow(reading.outflow)
+        self.linked = not (
+            inflow is None
+            or outflow is None
+            or reading.level_high is None
+            or Condition.LINK_FAILED in reading.conditions
+        )
+        if self.link.update(not self.linked, observed_s):
+            causes.add("link_lost")
+        if inflow is None:
+            self.volume.unobserved += self.feed.commanded * self._safety.watchdog_s / 3600
+        # With no meter, a pump is taken to have obeyed until the watchdog would have stopped it.
+        obeyed = min(1.0, (self._sample_s + self._safety.watchdog_s) / seconds) if seconds else 0.0
+        metered = self.linked and Condition.RESTARTED not in reading.conditions
+        flows = []
+        for pump, flow in ((self.feed, inflow), (self.draw, outflow)):
+            if flow is not None and metered and seconds == observed_s:
+                pump.update(flow, seconds, causes)
+            flows.append(pump.commanded * obeyed if flow is None else flow)
+        return flows[0], flows[1]

@@ -1,0 +1,25 @@
+"""The optimal law on an observer with no spread of its own, which cannot end a batch alone."""
+
+from sbrctl.config import Config
+from sbrctl.control.ending.trust import Trust
+from sbrctl.control.ending.verdict import Ending
+from sbrctl.control.situation import Situation, Verdict
+from sbrctl.control.strategies.optimal import Optimal
+from sbrctl.estimation.bank.observer import Bank
+
+
+class OptimalWithEnding(Optimal):
+    stored_as = "Witnessed"
+
+    def __init__(self, config: Config, bank: Bank, trust: Trust) -> None:
+        super().__init__(config)
+        self.ending = Ending(config, bank, trust)
+
+    def follow(self, now: Situation, causes: set[str]) -> None:
+        self.ending.follow(now, causes)
+
+    def verdict(self, now: Situation) -> Verdict | None:
+        return self.ending.verdict()
+
+    def waiting_for(self) -> str:
+        return self.ending.waiting_for

@@ -1,0 +1,1 @@
+"""Modbus devices, and the lines that they share."""

@@ -1,0 +1,1 @@
+"""The observers with a fixed model, one to a file."""

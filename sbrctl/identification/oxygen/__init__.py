@@ -1,0 +1,1 @@
+"""Fitting kinetics to oxygen logs."""

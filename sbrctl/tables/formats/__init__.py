@@ -1,0 +1,1 @@
+"""Rows of cells from each kind of file."""

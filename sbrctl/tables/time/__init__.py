@@ -1,0 +1,1 @@
+"""Reading a table's times, however they are spelled."""

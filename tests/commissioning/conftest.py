@@ -1,0 +1,3 @@
+from tests.drivers.conftest import far_lab, lab
+
+__all__ = ["far_lab", "lab"]

@@ -1,0 +1,3 @@
+from tests.service.web.conftest import record
+
+__all__ = ["record"]
