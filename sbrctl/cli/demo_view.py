@@ -45,7 +45,7 @@ class Spectator:
         with Live(console=self._out, auto_refresh=False, transient=True) as view:
             while True:
                 self._follow(tick)
-                self._narrate(tick)
+                self._print_changes(tick)
                 if self._out.is_terminal and time.monotonic() >= redraw_due:
                     redraw_due = time.monotonic() + REDRAW_S
                     view.update(self._panel(tick), refresh=True)
@@ -119,7 +119,7 @@ class Spectator:
             quantities["influent, mg/L"] = (learned.value, plant.influent)
         return quantities
 
-    def _narrate(self, tick: Tick) -> None:
+    def _print_changes(self, tick: Tick) -> None:
         decision, time_s = tick.decision, tick.reading.time_s
         due = time_s >= self._line_due_s and not self._out.is_terminal
         if headline(decision) != self._headline or due:

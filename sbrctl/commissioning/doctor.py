@@ -107,7 +107,7 @@ class _Examination:
         except DeviceError as error:
             mend = await self._mend(name, signal) if isinstance(error, Refused) else ""
             mend += " If the point can only be written, add read_back = false."
-            text = f"{self.panel.instrument_of(name).label} {error}."
+            text = f"{self.signal_map.instrument_of(name).label} {error}."
             return Finding(name, "problem", text, mend.strip())
         verdict = "Its point is there" if signal.read_back else "It cannot be read back"
         pump = name.replace("enable", "pump")
@@ -128,7 +128,7 @@ class _Examination:
         signal = self.signal_map.signals[name]
         sample, value = await self._value(name, signal)
         if isinstance(value, DeviceError):
-            text = f"{self.panel.instrument_of(name).label} {value}."
+            text = f"{self.signal_map.instrument_of(name).label} {value}."
             if signal.analog and isinstance(value, Invalid):
                 return Finding(name, "problem", text, "Check the loop's wires, supply and shunt.")
             if isinstance(value, Invalid) and "nan" not in str(value):

@@ -70,7 +70,7 @@ class Lab:
         for process in reversed(self.processes):
             process.kill()
             process.wait()
-        # A killed daemon leaves its pulse in the machine's memory.
+        # A killed daemon leaves its heartbeat file in the machine's memory.
         with suppress(UserError), self.history() as history:
             for (identity,) in history.query("SELECT uuid FROM identity"):
                 HeartbeatFile(history.path.resolve(), identity).close(remove=True)

@@ -1,4 +1,4 @@
-"""The command gate, and the command line in front of it."""
+"""Commands to the daemon, and the command line that sends them."""
 
 import asyncio
 import json

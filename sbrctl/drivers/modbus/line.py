@@ -75,7 +75,7 @@ class Line:
         self._framer = (FramerRTU if self._rtu else FramerSocket)(DecodePDU(is_server=False))
         self._connection: _Connection | None = None
         self._turn = asyncio.Lock()
-        self._ledgers: defaultdict[int, ReplyMatcher] = defaultdict(ReplyMatcher)
+        self._matchers: defaultdict[int, ReplyMatcher] = defaultdict(ReplyMatcher)
         self._transaction = 0
         self._awaited: tuple[int, object] | None = None
         self._reply: bytes | None = None
@@ -88,10 +88,10 @@ class Line:
             connection = await self._connect(timeout_s)
             try:
                 async with asyncio.timeout(timeout_s):
-                    while self._rtu and self._ledgers[device_id].lookalikes(request):
+                    while self._rtu and self._matchers[device_id].lookalikes(request):
                         await self._ask(connection, device_id, barrier(request))
             except TimeoutError:
-                if urgent and request not in self._ledgers[device_id].lookalikes(request):
+                if urgent and request not in self._matchers[device_id].lookalikes(request):
                     with contextlib.suppress(TimeoutError):
                         async with asyncio.timeout(timeout_s):
                             await self._ask(connection, device_id, request)
@@ -142,7 +142,7 @@ class Line:
             # Frames are told apart by 3.5 characters of silence.
             await asyncio.sleep(max(3.5 * 11 / self._settings.baud, 0.00175))
         self._transaction = self._framer.next_transaction_id(self._transaction)
-        mark = self._ledgers[device_id].add(request) if self._rtu else self._transaction
+        mark = self._matchers[device_id].add(request) if self._rtu else self._transaction
         self._awaited = (device_id, mark)
         if not connection.lost:
             connection.send(device_id, self._transaction, request)
@@ -155,7 +155,7 @@ class Line:
 
     def _receive(self, frame: Frame) -> None:
         device_id, transaction, reply = frame
-        mark = self._ledgers[device_id].credit(reply) if self._rtu else transaction
+        mark = self._matchers[device_id].credit(reply) if self._rtu else transaction
         if self._awaited is None or self._reply is not None:
             return
         # Whichever request an exception answers, the present one yields no value from it.

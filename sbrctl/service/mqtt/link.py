@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 KEEPALIVE_S = 10
 TIMEOUT_S = 5.0
-PARTING_S = 1.0
+CLOSING_S = 1.0
 RETRY_S = (0.25, 0.5, 1.0, 2.0, 3.0)
 OUTGOING_TICKS = 256
 INCOMING = 1000
@@ -52,7 +52,7 @@ class Link:
             finally:
                 self._closing.set()
                 connected = self._live.metrics.mqtt_connected
-                await asyncio.wait([task], timeout=3 * PARTING_S if connected else 0.1)
+                await asyncio.wait([task], timeout=3 * CLOSING_S if connected else 0.1)
                 await _end(task)
 
     async def _keep_connected(self, ticks: asyncio.Queue[Tick]) -> None:
@@ -93,7 +93,7 @@ class Link:
                 self._live.metrics.mqtt_connected = False
                 # An orderly disconnection discards the last will.
                 with suppress(aiomqtt.MqttError):
-                    await client.publish(status, "offline", qos=1, retain=True, timeout=PARTING_S)
+                    await client.publish(status, "offline", qos=1, retain=True, timeout=CLOSING_S)
 
     @property
     def _address(self) -> str:
@@ -113,7 +113,7 @@ class Link:
             for task in done:
                 task.result()
             with suppress(TimeoutError):
-                async with asyncio.timeout(PARTING_S):
+                async with asyncio.timeout(CLOSING_S):
                     await sent.wait()
         finally:
             for task in tasks:

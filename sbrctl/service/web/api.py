@@ -146,7 +146,7 @@ def _view(request: web.Request) -> views.View:
 
 
 async def _read_body(request: web.Request) -> bytes:
-    """At most a byte over the limit, so that the gate refuses and records a body too large."""
+    """At most a byte over the limit, so that a body too large is refused and recorded."""
     try:
         async with asyncio.timeout(BODY_S):
             return await request.content.readexactly(COMMAND_BYTES + 1)
