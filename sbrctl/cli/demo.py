@@ -28,7 +28,7 @@ def register(app: typer.Typer) -> None:
 def demo(
     cycles: Annotated[
         int, typer.Option(min=0, help="End after this many cycles. 0: go on until Ctrl-C.")
-    ] = 1,
+    ] = 2,
     speed: Annotated[
         float, typer.Option(min=1, help="At most this many times faster than real time.")
     ] = 300.0,

@@ -72,6 +72,8 @@ class Spectator:
                 f"The batch was truly {state}: {result.final_substrate:.2f} mg/L against a limit "
                 f"of {limit:g}.\n{_against(hours, at_once)}"
             )
+            if number == 1 and strategy == "adaptive":
+                self._say("The first batch is the slowest, since it learns the sludge.")
 
     def _say(self, text: str) -> None:
         self._out.print(text, soft_wrap=True)

@@ -80,7 +80,7 @@ def test_three_cycles_while_the_broker_is_killed_and_restarted(pilot):
     assert replayed["ticks"] == len(pilot.ticks())
 
 
-QUICK_DEMO = ["--speed", "1e6", "--set", "control.sample_s=10", "--set", "cycle.settle_min=5"]
+QUICK_DEMO = ["--speed", "1e6", "--set", "control.sample_s=20", "--set", "cycle.settle_min=5"]
 
 
 def test_the_demo_beats_a_fill_at_once_in_a_terminal(tmp_path):
@@ -100,8 +100,8 @@ def test_the_demo_beats_a_fill_at_once_in_a_terminal(tmp_path):
     assert "█" in text
     assert re.search(r"told that the wastewater has 175 .*it has 400", text, re.DOTALL)
     assert "strategy adaptive" in text
-    assert "truly clean" in text
-    assert "less time than a fill at once" in text
+    assert text.count("truly clean") == 2
+    assert "less time than a fill at once" in text.partition("Cycle 2: the same batch")[2]
     assert (tmp_path / "sbrctl.db").exists()
 
 

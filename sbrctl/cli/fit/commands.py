@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from sbrctl.cli.fit.logs import drop_glitches, in_one_unit, oxygen_mg_per_l
+from sbrctl.cli.fit.oxygen_logs import drop_glitches, in_one_unit, oxygen_mg_per_l
 from sbrctl.cli.fit.options import (
     Fixed,
     Growth,

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from sbrctl.cli.common import Settings, open_config
-from sbrctl.cli.fit import logs
+from sbrctl.cli.fit import oxygen_logs
 from sbrctl.cli.fit.options import (
     Fixed,
     Growth,
@@ -75,9 +75,9 @@ def oxygen(
     known_saturation = saturation or (config.aeration.oxygen_saturation if config else None)
     wanted: list[int | None] = [*cycles] if cycles else [None]
     records = [
-        logs.from_database(file, cycle)
-        if logs.is_database(file)
-        else logs.from_table(file, hints, known_saturation, cycle, not no_feed)
+        oxygen_logs.from_database(file, cycle)
+        if oxygen_logs.is_database(file)
+        else oxygen_logs.from_table(file, hints, known_saturation, cycle, not no_feed)
         for file in files
         for cycle in wanted
     ]
@@ -92,11 +92,11 @@ def oxygen(
     amounts = one_each("--biomass", biomass, len(records))
     starts = one_each("--initial-substrate", initial, len(records))
     for record, amount, start in zip(records, amounts, starts, strict=True):
-        logs.drop_glitches(record.oxygen, record.notes)
-        litres = logs.volume_of(record, volume)
+        oxygen_logs.drop_glitches(record.oxygen, record.notes)
+        litres = oxygen_logs.volume_of(record, volume)
         if litres is None or litres[-1] == litres[0]:
-            logs.start_at_dose(record)
-            litres = logs.volume_of(record, volume)
+            oxygen_logs.start_at_dose(record)
+            litres = oxygen_logs.volume_of(record, volume)
         if amount is None and config is not None:
             dilution = 1 if litres is None else config.initial.volume / max(litres[0], 1e-9)
             amount = config.initial.biomass * dilution
