@@ -8,7 +8,6 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from sbrctl.cli.fit.oxygen_logs import drop_glitches, in_one_unit, oxygen_mg_per_l
 from sbrctl.cli.fit.options import (
     Fixed,
     Growth,
@@ -21,6 +20,7 @@ from sbrctl.cli.fit.options import (
     with_search,
 )
 from sbrctl.cli.fit.oxygen import oxygen
+from sbrctl.cli.fit.oxygen_logs import drop_glitches, in_one_unit, oxygen_mg_per_l
 from sbrctl.cli.read import TablePath, with_hints
 from sbrctl.errors import UserError
 from sbrctl.identification import Batch, Search, fit_kla, fit_rate, fit_substrate
