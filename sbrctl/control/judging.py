@@ -69,12 +69,12 @@ def _screened(interval: Interval, probe: ProbeChecks) -> float | None:
 
 def _followed(batch: JudgedBatch, ending: Ending, now: Situation, doubtful: bool) -> JudgedBatch:
     interval = now.interval
-    if batch.clean_s is not None and not interval.inflow:
-        aerated_s = 3600 * interval.hours * interval.aerated
-        return replace(batch, aerated_after_s=batch.aerated_after_s + aerated_s)
     if interval.inflow:
         ending.follow(now, set())
         return JudgedBatch(batch.start_s, reason="It was still being fed.")
+    if batch.clean_s is not None:
+        aerated_s = 3600 * interval.hours * interval.aerated
+        return replace(batch, aerated_after_s=batch.aerated_after_s + aerated_s)
     if not interval.aerated:
         return batch
     ending.follow(now, set())

@@ -23,7 +23,7 @@ def _from_format_1(snapshot: dict[str, Any], config: Config) -> dict[str, Any]:
     for name in {"Adaptive", "Witnessed"} & snapshot["strategy"].keys():
         stored = snapshot["strategy"][name]
         answered = stored.get("answered", snapshot["batch"]["fed"] > 0)
-        # The readings of the fall are not carried over, so this batch takes the long wait.
+        # The readings of the fall are not carried over, so the witnesses start afresh.
         ending = {"record": {"unfed_h": stored["evidence"]["unfed_h"]}, "eaten": answered}
         snapshot["strategy"][name] = {"ending": ending}
         if name == "Adaptive":

@@ -16,7 +16,7 @@ SETTLING_H = 5 * SMOOTHING_H
 class UptakeRecord:
     """Each point is [hours since the last feed, oxygen deficit, the deficit's slope].
 
-    The deficit is from the configured saturation. Its error cancels, since only changes are used.
+    The deficit is from the configured saturation. Its user corrects for the learned one.
     """
 
     def __init__(self) -> None:

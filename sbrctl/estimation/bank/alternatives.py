@@ -14,6 +14,7 @@ from sbrctl.estimation.bank.kernel import MOST_FILTERS
 from sbrctl.estimation.bank.prior import ABSENT
 from sbrctl.estimation.bank.states import MOVING, SIZE, X
 
+MOST_KEPT = MOST_FILTERS - 20  # the rest is room for mishaps and for the best of each kind
 FORGETTING = 0.02  # the share of the first doubt's variance that each cycle restores
 REVIVED = -7.0  # the log weight with which a kind that was ruled out comes back
 LEARNED_WELL = -4.0  # the least log weight, within its kind, of a filter that is remembered
@@ -122,7 +123,7 @@ def over_tanks(
     water.forget(X.FEED_AMMONIUM, ABSENT, 0.0)
     water.log_weight += math.log(WATER_CHANCE)
     every = joined([*parts, water])
-    return every.take(np.argsort(-every.log_weight, kind="stable")[: MOST_FILTERS - 20])
+    return every.take(np.argsort(-every.log_weight, kind="stable")[:MOST_KEPT])
 
 
 def _declare(filters: Filters, strength: float, sd: float) -> None:

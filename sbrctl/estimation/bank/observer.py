@@ -10,7 +10,7 @@ from sbrctl.config import Config
 from sbrctl.estimation.bank import alternatives, prior
 from sbrctl.estimation.bank.equations import Given, Rates
 from sbrctl.estimation.bank.filters import Filters
-from sbrctl.estimation.bank.kernel import MOST_FILTERS, Kernel
+from sbrctl.estimation.bank.kernel import Kernel
 from sbrctl.estimation.bank.noise import Noise, Roughness
 from sbrctl.estimation.bank.report import report
 from sbrctl.estimation.bank.samples import STEP_S, Meter, Step, Temperature
@@ -288,7 +288,9 @@ class Bank:
         progress.since_mishaps_s += seconds
         mishaps = progress.since_mishaps_s >= MISHAPS_EVERY_S
         if mishaps or progress.unthinned_s * len(self.filters) >= THIN_AFTER_FILTER_S:
-            spare = (MOST_FILTERS - 20 - FEWEST_KEPT) * 0.5 ** (progress.feeding_s / HALVED_IN_S)
+            spare = (alternatives.MOST_KEPT - FEWEST_KEPT) * 0.5 ** (
+                progress.feeding_s / HALVED_IN_S
+            )
             self.filters = thinned(self.filters, FEWEST_KEPT + int(spare))
             progress.unthinned_s = 0.0
         if mishaps:
