@@ -101,8 +101,8 @@ class Config(Section):
         """Litres needed above `volume_max`, should the switch fail and the feed pump run away."""
         reactor = self.reactor
         unnoticed_h = (self.control.sample_s + self.safety.watchdog_s) / 3600
-        miscounted = self.safety.flow_tolerance * (reactor.volume_max - reactor.volume_min)
-        return reactor.inflow_max * unnoticed_h + miscounted + self.top_up()
+        # The count can be that far off, and the fill then goes as far again to find the switch.
+        return reactor.inflow_max * unnoticed_h + 2 * self.miscounted_litres()
 
     def harmless_litres(self, strength: float = 0.0) -> float:
         """Of feed into a clean batch, at the configured strength or a higher one."""
@@ -115,6 +115,6 @@ class Config(Section):
         draw_h = (self.reactor.volume_max - self.reactor.volume_min) / self.reactor.outflow_max
         return self.harmless_litres(strength) / (self.cycle.settle_min / 60 + draw_h)
 
-    def top_up(self) -> float:
-        """Litres by which a fill may pass the count, to reach the level switch."""
+    def miscounted_litres(self) -> float:
+        """The most by which the flow meters may be off in one fill."""
         return self.safety.flow_tolerance * (self.reactor.volume_max - self.reactor.volume_min)

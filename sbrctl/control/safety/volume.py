@@ -24,8 +24,7 @@ class Volume:
         self.tripped = False
         self.mismatch = Debounce(max(15.0, 3 * config.control.sample_s))
         self._has_switch = "level_high" in config.io.wiring().signals
-        self._tolerance = config.safety.flow_tolerance * self._fill
-        self._allowance = config.top_up()
+        self._tolerance = config.miscounted_litres()
         self.topped_up = 0.0  # L that the count was lowered by since the switch last tripped
         self.shortfall: float | None = None  # L that it was too high by then; None if unknown
         self.silent = False
@@ -111,9 +110,9 @@ class Volume:
         self.topped_up = 0.0
 
     def _top_up(self, causes: set[str]) -> None:
-        """Should the switch have failed, the level passes it by no more than the allowance."""
-        usual = min(self.shortfall or 0.0, self._allowance)
-        litres = min(CREEP * self._fill, self._allowance + usual + self.unobserved - self.topped_up)
+        """Should the switch have failed, the level passes it by no more than the tolerance."""
+        usual = min(self.shortfall or 0.0, self._tolerance)
+        litres = min(CREEP * self._fill, self._tolerance + usual + self.unobserved - self.topped_up)
         if litres > 2 * ROUNDING * self._fill:
             self.count, self.topped_up = self.count - litres, self.topped_up + litres
             return
