@@ -7,6 +7,7 @@ import pytest
 from hil.faults import run_cycle
 from sbrctl import Command, Phase
 from sbrctl.config import pilot_config
+from sbrctl.control.ending.uptake import UptakeRecord
 from sbrctl.sim.campaign import Trial
 from sbrctl.sim.effects import NINE
 from sbrctl.sim.loop import run_cycles
@@ -48,6 +49,21 @@ def test_a_toxin_that_passes_for_nitrification_is_not_discharged(seed):
     """Both fills drift to three times S*, and the filters call them clean at over 25 mg/L."""
     run = run_cycle(seed)
     assert run.finished and not run.dirty
+
+
+def test_a_slight_rise_in_doubted_uptake_begins_the_wait_again():
+    """The third fill reaches four times S*, and its toxin's uptake then rises by only 7 %."""
+    batches = run_cycles(plant_of("ten_declared", seed=700_025), 3)
+    assert [batch.settled and batch.final_substrate < LIMIT for batch in batches] == [True] * 3
+
+
+def test_a_bubble_on_the_probe_does_not_pass_for_a_fall_in_uptake():
+    record, kla, sample_h = UptakeRecord(), 15.0, 5 / 3600
+    for sample in range(5 * 720):
+        bubble = sample % 97 < 6  # for 30 s, and out of step with the record's points
+        record.follow(sample_h, 1.0 - 0.8 * bubble, fed=False)
+    hours, rate = record.uptake(kla)
+    assert rate[hours > 4].min() > 0.25 * kla
 
 
 def test_the_status_says_what_it_waits_for_and_the_verdict_what_was_seen():

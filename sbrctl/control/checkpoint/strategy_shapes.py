@@ -5,6 +5,7 @@ from typing_extensions import TypedDict
 
 class UptakeRecord(TypedDict, total=False):
     points: list[list[float]]
+    sums: list[float]
     stages: list[float]
     unfed_h: float
     unread_h: float

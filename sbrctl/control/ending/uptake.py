@@ -16,11 +16,13 @@ SETTLING_H = 5 * SMOOTHING_H
 class UptakeRecord:
     """Each point is [hours since the last feed, oxygen deficit, the deficit's slope].
 
+    Both are means since the point before, because a bubble throws a single slope far off.
     The deficit is from the configured saturation. Its user corrects for the learned one.
     """
 
     def __init__(self) -> None:
         self.points: list[list[float]] = []
+        self.sums = [0.0, 0.0, 0.0]  # for the next point: hours, and the integrals over them
         self.stages: list[float] = []
         self.unfed_h = 0.0
         self.unread_h = 0.0
@@ -29,7 +31,7 @@ class UptakeRecord:
     def follow(self, hours: float, deficit: float | None, fed: bool) -> None:
         self.unfed_h, self.unread_h = self.unfed_h + hours, self.unread_h + hours
         if fed:
-            self.points, self.unfed_h = [], 0.0
+            self.points, self.sums, self.unfed_h = [], [0.0, 0.0, 0.0], 0.0
         if deficit is None:
             return
         if not self.stages or self.unread_h > GAP_H:
@@ -40,15 +42,19 @@ class UptakeRecord:
             moved = first + share * (deficit - first)
             self.stages = [moved, second + share * ((first + moved) / 2 - second)]
             self.smoothed_h += self.unread_h
+        if not fed and self.smoothed_h >= SETTLING_H and self.unread_h:
+            self._note(self.unread_h)
         self.unread_h = 0.0
-        if not fed and self.smoothed_h >= SETTLING_H:
-            self._note()
 
-    def _note(self) -> None:
-        points, (first, second) = self.points, self.stages
+    def _note(self, hours: float) -> None:
+        points, sums, (first, second) = self.points, self.sums, self.stages
+        sums[0] += hours
+        sums[1] += hours * second
+        sums[2] += hours * (first - second) / SMOOTHING_H
         if points and self.unfed_h - points[-1][0] < 0.9 * max(POINT_H, self.unfed_h / 100):
             return
-        points.append([self.unfed_h, second, (first - second) / SMOOTHING_H])
+        points.append([self.unfed_h, sums[1] / sums[0], sums[2] / sums[0]])
+        self.sums = [0.0, 0.0, 0.0]
         if len(points) > MOST_POINTS:
             # Every second point of the older half goes, but never the deepest deficit.
             half = len(points) // 2

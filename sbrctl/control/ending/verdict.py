@@ -148,7 +148,9 @@ class Ending:
             return "more oxygen readings"
         unfed_h = self.record.unfed_h
         if uptake.rising:
-            self.rose_h = unfed_h if uptake.surely_rising else self.rose_h
+            # A slight rise may be the air's. It raises no doubt, but it cannot help to settle one.
+            if uptake.surely_rising or self._slow_because(uptake):
+                self.rose_h = self.doubted_h = unfed_h
             return RISING
         self.misfit = self.misfit or self._bank.roughness.misfits
         self.background = max(self.background, uptake.above_endogenous)
