@@ -69,7 +69,12 @@ def test_a_newcomer_can_follow_the_tutorial_and_the_readme(tmp_path):
     )
     assert ran.returncode == 0, ran.stderr[-3000:]
     assert ran.stdout.splitlines()[-1].startswith(str(copy / ".venv"))
-    for words in ("Aeration limits", "it agrees with the verdict", "It holds 20 L"):
+    for words in (
+        "Aeration limits",
+        "Assay your first",
+        "it agrees with the verdict",
+        "It holds 20 L",
+    ):
         assert words in ran.stdout
     made = {path.name for path in (tmp_path / "lab").iterdir()}
     assert {"cycle.png", "judged.png", "watched.html", "cycles.csv"} <= made

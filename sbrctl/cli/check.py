@@ -14,6 +14,10 @@ LIMITS = {
     "pump": "The feed pump limits this reactor: a faster one would shorten its batches.",
     "sludge": "Neither air nor inhibition limits this reactor. More sludge would be faster.",
 }
+WEAK_SLUDGE = (
+    "Assay your first batches. A nitrifying sludge that is only half as active as this config "
+    "says can look clean while it is poisoned."
+)
 
 
 def register(app: typer.Typer) -> None:
@@ -48,6 +52,7 @@ def check(path: ConfigPath, settings: Settings = None, as_json: AsJson = False) 
     out.print(f"  Least kLa for full speed: {found.least_kla:.3g} /h (now {config.aeration.kla:g})")
     out.print(f"  Room needed above the level switch: {found.freeboard:.2g} L")
     out.print(LIMITS[found.limited_by])
+    out.print(WEAK_SLUDGE)
     for warning in found.warnings:
         out.print(f"Note: {warning}")
     out.print(f"Next, {why}: {command}", soft_wrap=True)

@@ -115,6 +115,8 @@ def _odd_probe(draw: random.Random, _truth: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+WEAK = (0.4, 0.7)  # of the configured activity
+
 ROWS = {
     "haldane": Row("Haldane, first cycle", 200),
     "fifth": Row("Haldane, fifth cycle", 50, cycles=5),
@@ -137,6 +139,10 @@ ROWS = {
     "nine": _everyday("all nine effects", 200, *NINE),
     "nine_tenth": _everyday("all nine, tenth cycle", 20, *NINE, cycles=10, pools=False),
     "asm1": _everyday("ASM1", 100, "asm1"),
+    "asm1_weak": _everyday("ASM1, half as active", 20, "asm1", activity=WEAK),
+    "asm1_weak_declared": _everyday(
+        "the same, declared", 20, "asm1", activity=WEAK, declared=True, plants_of="asm1_weak"
+    ),
     "ten": _everyday("all ten effects", 50, *TEN),
     "ten_declared": _everyday("all ten, declared", 50, *TEN, declared=True, plants_of="ten"),
     "other_carbon_declared": _everyday(
