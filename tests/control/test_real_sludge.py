@@ -51,9 +51,16 @@ def test_a_toxin_that_passes_for_nitrification_is_not_discharged(seed):
     assert run.finished and not run.dirty
 
 
-def test_a_slight_rise_in_doubted_uptake_begins_the_wait_again():
-    """The third fill reaches four times S*, and its toxin's uptake then rises by only 7 %."""
-    batches = run_cycles(plant_of("ten_declared", seed=700_025), 3)
+@pytest.mark.parametrize(
+    ("row", "seed"),
+    [
+        pytest.param("ten_declared", 700_025, id="its uptake rises only slightly"),
+        pytest.param("asm1", 800_076, id="its uptake is nearly endogenous"),
+    ],
+)
+def test_an_overfed_batch_that_the_filters_call_clean_is_not_discharged(row, seed):
+    """The third fill of each reaches four to six times S*."""
+    batches = run_cycles(plant_of(row, seed), 3)
     assert [batch.settled and batch.final_substrate < LIMIT for batch in batches] == [True] * 3
 
 

@@ -183,11 +183,12 @@ class Ending:
             return "the feed has other oxygen demand and no declared strength"
         if self._trust.span.faded:
             return "the probe is fading"
-        if uptake.endogenous:
+        # Only the model says that a little more than the endogenous rate is no poisoned sludge's.
+        if uptake.at_rest or (uptake.endogenous and not self.early_misfit):
             return ""
         if self.rose_h:
             return "it rose after the toxin was thought to be gone"
-        if self.misfit:
+        if self.misfit or uptake.endogenous:
             return "the model does not fit this batch well"
         if not self._trust.knows(uptake.above_endogenous):
             return "no recent batch has shown such a background"
