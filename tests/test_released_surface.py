@@ -1,7 +1,7 @@
 """A program that was written against a release keeps working.
 
-The list was taken from commit 71be3d9: `surface()` of that code, and the keys of each topic that
-its daemon published. A later release adds a list of its own, and never changes this one.
+Each list is named for the commit that it was taken from: `surface()` of that code, and the keys of
+each topic that its daemon published. A release adds a list of its own, and never changes another.
 """
 
 import json
