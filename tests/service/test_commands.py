@@ -153,7 +153,8 @@ async def cli(*arguments):
 async def test_the_command_line_runs_a_reactor(lab):
     token = lab.folder / "token"
     token.write_text("a-long-enough-secret-token\n")
-    lab.configure({"cycle.autostart": False, "http.token_file": "token"})
+    # Commands bring their own ticks. A missed one would raise tick_overrun, which refuses the ack.
+    lab.configure({"cycle.autostart": False, "http.token_file": "token", "control.sample_s": 60.0})
     async with lab.rig(), lab.running() as daemon:
         shown = (await cli("status", lab.path)).stdout
         assert "pilot: cycle 1, stopped" in shown
