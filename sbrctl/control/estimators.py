@@ -110,6 +110,10 @@ class Estimators:
         undone = {name: observer.withdraw(time_s) for name, observer in self._observers.items()}
         return undone[self.leader]
 
+    def discount_collapse(self) -> None:
+        for observer in self._observers.values():
+            observer.discount_collapse()
+
     def tell(self, time_s: float, event: Event, value: float = 0.0, sd: float = 0.0) -> None:
         if BANK in self._observers:
             self._observers[BANK].assay(Assay(time_s, event, value, sd))

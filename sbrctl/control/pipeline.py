@@ -68,6 +68,10 @@ class Pipeline(State):
         if away and self._may_go_on(causes):
             interval, causes = self._go_on(interval), causes - outage.DOUBTS
         self.account(interval, flows.waste * interval.hours)
+        if interval.aerated and validator.probe.airless:
+            self.estimators.discount_collapse()
+            self.strategy.doubt_activity()
+            interval = replace(interval, aerated=False)
         return interval, causes
 
     def account(self, interval: Interval, wasted: float = 0.0) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 from sbrctl.estimation.interface import Interval
 
 WIDTH = 9  # the fields of an Interval
+NO_OXYGEN, FALL = 0.3, 0.1  # mg/L; the fall is from one stretch to the next
 
 
 @dataclass(slots=True)
@@ -55,6 +56,27 @@ class Stretch:
                 math.nan if interval.temperature is None else interval.temperature,
             )
         )
+
+    def mean_oxygen(self) -> float:
+        readings = [each for row in range(len(self)) if (each := self[row].oxygen) is not None]
+        return sum(readings) / max(len(readings), 1)
+
+    def without_air(self) -> "Stretch":
+        stretch = Stretch(self.start_s, self.state)
+        for row in range(len(self)):
+            stretch.append(replace(self[row], aerated=False))
+        return stretch
+
+
+def start_of_collapse(stretches: Sequence[Stretch]) -> int:
+    """The stretch from which the oxygen has only fallen, or stayed at nothing."""
+    index = len(stretches) - 1
+    while index and stretches[index - 1][0].aerated:
+        earlier, later = (each.mean_oxygen() for each in stretches[index - 1 : index + 1])
+        if later > NO_OXYGEN and earlier < later + FALL:
+            break
+        index -= 1
+    return index
 
 
 def split(interval: Interval, time_s: float) -> tuple[Interval, Interval]:

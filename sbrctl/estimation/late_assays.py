@@ -9,7 +9,7 @@ from typing import Any
 
 from sbrctl.config import Config
 from sbrctl.estimation.interface import Assay, Belief, Interval, Observer
-from sbrctl.estimation.interval_history import Stretch, condense, split
+from sbrctl.estimation.interval_history import Stretch, condense, split, start_of_collapse
 
 # Past intervals replayed in each step. An hour's delay is made up in about two minutes.
 REPLAY_PER_STEP = 32
@@ -94,6 +94,15 @@ class LateSamples:
         self._assays.remove(fitting[-1])
         self._rewind(min(index, self._cursor[0]) if self._cursor else index)
         return True
+
+    def discount_collapse(self) -> None:
+        """The air has failed, so the oxygen's fall was no uptake: replay it as time without air."""
+        stretches = self._stretches
+        if not stretches or not stretches[-1][len(stretches[-1]) - 1].aerated:
+            return
+        index = start_of_collapse(stretches)
+        stretches[index:] = [stretch.without_air() for stretch in stretches[index:]]
+        self._rewind(min(index, self._cursor[0]) if self._cursor else index)
 
     def snapshot(self) -> dict[str, Any]:
         """The history is left out, but for a digest of what an accepted assay still needs."""

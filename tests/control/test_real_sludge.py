@@ -90,6 +90,23 @@ def test_a_reactor_that_was_not_fed_never_gains_toxin():
     assert max(each.estimate.substrate for each in run_for(loop, 2 * 3600)) < LIMIT
 
 
+@pytest.mark.parametrize(("offset", "alarm"), [(0.0, "aeration_lost"), (-0.1, "probe_zero")])
+def test_oxygen_that_falls_for_lack_of_air_does_not_pass_for_toxin_taken_up(offset, alarm):
+    loop = closed_loop(effects=NINE, influent=470.0, probe_offset=offset)
+    before = run_for(loop, 3600)[-1]
+    start_fault(loop, "aeration_lost", 3600)
+    after = run_for(loop, 3000)[-1]
+    assert alarm in after.alarms
+    assert after.estimate.substrate > 0.8 * before.estimate.substrate > 5
+    peaks = (each.learned["peak_uptake"].value for each in (before, after))
+    assert next(peaks) == pytest.approx(next(peaks), rel=0.1)
+
+
+def test_a_poisoned_batch_that_loses_its_air_is_not_discharged():
+    run = run_cycle(900327)
+    assert "aeration_lost" in run.alarms and run.finished and not run.dirty
+
+
 def test_a_fast_sludge_with_no_floor_is_not_fed_into_an_alarm():
     loop = plant_of("fast_no_floor")
     decisions = run_for(loop, 3600)

@@ -131,6 +131,9 @@ class Ending:
         left = self._bank.belief().substrate > NEARLY_CLEAN * self._config.cycle.substrate_limit
         self.eaten = self.eaten and not left
         self.called_h, self.reason, self.unproven_h = None, "", PROOF_H * left
+        # Oxygen that fell for lack of air may have passed for more uptake than the sludge can have.
+        most = self._bank.reported("peak_uptake")[0] * self._bank.oxygen_demand
+        self.toxin_uptake = min(self.toxin_uptake, most)
 
     def verdict(self) -> Verdict | None:
         return Verdict(self.reason, self.evidence) if self.reason else None

@@ -32,6 +32,11 @@ class ProbeChecks:
         """Whether a fault may have begun that is not yet certain."""
         return self.frozen.doubtful or self.spikes.withheld > 0 or not self.answered
 
+    @property
+    def airless(self) -> bool:
+        """A probe that fails jumps to zero. Oxygen that sank there first has lost its air."""
+        return self.collapse.raised or (self.zero.raised and self.collapse.timer.bad_s > 0)
+
     def screen(
         self, reading: Reading, seconds: float, aerated: bool, dilution: float, causes: set[str]
     ) -> float | None:
