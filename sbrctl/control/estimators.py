@@ -111,8 +111,11 @@ class Estimators:
         return undone[self.leader]
 
     def discount_collapse(self) -> None:
-        for observer in self._observers.values():
-            observer.discount_collapse()
+        """A bank that saw the air stop has counted the uptake rightly, and keeps its count."""
+        seen = self.bank is not None and self.bank.has_lost_air()
+        for name, observer in self._observers.items():
+            if not (seen and name == BANK):
+                observer.discount_collapse()
 
     def tell(self, time_s: float, event: Event, value: float = 0.0, sd: float = 0.0) -> None:
         if BANK in self._observers:

@@ -102,6 +102,20 @@ def test_oxygen_that_falls_for_lack_of_air_does_not_pass_for_toxin_taken_up(offs
     assert next(peaks) == pytest.approx(next(peaks), rel=0.1)
 
 
+@pytest.mark.parametrize("minutes", [3, 7])
+def test_air_that_stops_for_minutes_leaves_the_estimate_true(minutes):
+    loop = closed_loop(effects=NINE, influent=470.0)
+    before = run_for(loop, 3600)[-1]
+    start_fault(loop, "aeration_lost", 60 * minutes)
+    during = run_for(loop, 60 * minutes)
+    after = run_for(loop, 900)
+    assert during[-1].inflow == 0 and any(each.inflow for each in after)
+    assert not any(each.alarms for each in during + after)
+    assert after[-1].estimate.substrate == pytest.approx(loop.plant.substrate, rel=0.5)
+    for name in ("kla", "influent", "peak_uptake"):
+        assert after[-1].learned[name].value == pytest.approx(before.learned[name].value, rel=0.2)
+
+
 def test_a_poisoned_batch_that_loses_its_air_is_not_discharged():
     run = run_cycle(900327)
     assert "aeration_lost" in run.alarms and run.finished and not run.dirty

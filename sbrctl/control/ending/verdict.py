@@ -86,7 +86,7 @@ class Ending:
     def follow(self, now: Situation, causes: set[str]) -> None:
         interval, bank, record = now.interval, self._bank, self.record
         saturation = self._config.aeration.oxygen_saturation * bank.temperature.factors()[2]
-        oxygen = interval.oxygen if interval.aerated else None
+        oxygen = interval.oxygen if interval.aerated and not bank.has_lost_air() else None
         record.follow(
             interval.hours, None if oxygen is None else saturation - oxygen, interval.inflow > 0
         )
@@ -115,7 +115,7 @@ class Ending:
             self.looked_h, self.reason = record.unfed_h, ""
             lacking = self._look(now.volume, saturation)
             self.waiting_for = lacking and f"Waiting for {lacking}."
-        stuck = bank.is_inactive() and self.chance_dirty > 0.5
+        stuck = bank.is_inactive() and self.chance_dirty > 0.5 and not bank.has_lost_air()
         overdue_h = STUCK_H if stuck else UNDECIDED.ends_h(self.expected_h)
         if (self.called_h is None or RISING in self.waiting_for) and record.unfed_h > overdue_h:
             causes.add("batch_undecided")

@@ -35,7 +35,9 @@ class ProbeChecks:
     @property
     def airless(self) -> bool:
         """A probe that fails jumps to zero. Oxygen that sank there first has lost its air."""
-        return self.collapse.raised or (self.zero.raised and self.collapse.timer.bad_s > 0)
+        sank = self.collapse.raised or (self.zero.raised and self.collapse.timer.bad_s > 0)
+        # The alarm outlasts the fault by minutes, in which the sludge is at work again.
+        return sank and (self.frozen.value or 0.0) < Collapse.BACK
 
     def screen(
         self, reading: Reading, seconds: float, aerated: bool, dilution: float, causes: set[str]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sbrctl.config import Config
-from sbrctl.estimation.bank import alternatives, prior
+from sbrctl.estimation.bank import air_loss, alternatives, prior
 from sbrctl.estimation.bank.equations import Given, Rates
 from sbrctl.estimation.bank.filters import Filters
 from sbrctl.estimation.bank.kernel import Kernel
@@ -123,6 +123,7 @@ class Bank:
     def doubt_toxin(self) -> None:
         """The toxin that the filters see may be gone: a dose is about to tell."""
         uptake = self.progress.degraded * self.oxygen_demand
+        air_loss.restore_air(self.filters)
         self.filters = alternatives.with_none_left(self.filters, self._first, uptake)
 
     def dose(self, substrate: float) -> None:
@@ -145,6 +146,9 @@ class Bank:
 
     def is_inactive(self) -> bool:
         return self.progress.degrading < HARDLY
+
+    def has_lost_air(self) -> bool:
+        return bool(air_loss.airless(self.filters)[self.filters.log_weight.argmax()])
 
     def rules_out_water(self) -> bool:
         """Whether the readings differ surely from those of a feed that took no oxygen at all."""
@@ -212,6 +216,7 @@ class Bank:
 
     def _branch(self, new_batch: bool) -> None:
         progress, filters = self.progress, self.filters
+        air_loss.restore_air(filters)
         forgetting = alternatives.FORGETTING if progress.batches else 0.0
         filters = alternatives.one_of_each_kind(filters, self._first, forgetting)
         if new_batch:
@@ -245,6 +250,7 @@ class Bank:
         filters.forget(X.OXYGEN, oxygen, 0.7 if seen else 3.0)
         filters.forget(X.PROBE, oxygen, 0.5 if seen else 3.0)
         filters.forget(X.RECOVERY, 0.0, 0.0)
+        air_loss.restore_air(filters)
         progress.rested_h = None
         self.publish()
 
@@ -269,14 +275,13 @@ class Bank:
             volume = progress.volume - (step.fed - step.drawn) * (1 - (part + 0.5) / parts)
             given = self._given(hours, volume, *flows, min(1.0, age_s / 3600 / hours))
             rates = self._kernel.predict(filters, kinked, given)
-        if step.readings:
-            self._correct(step)
+        surprise = self._correct(step) if step.readings else 0.0
         weights, during = filters.weights(), Rates(*rates.T)
         progress.degraded = float(weights @ during.degraded)
         progress.degrading = float(weights @ (during.degraded > self.least_uptake))
         progress.uptake = float(weights @ during.uptake)
         progress.unexplained = float(weights @ filters.mean[:, X.UNEXPLAINED])
-        self._keep_up(seconds)
+        self._keep_up(seconds, surprise)
         progress.steps += 1
         self.publish()
         nearness = self.report["substrate"][0] / self.report["s_star"][0]
@@ -284,24 +289,27 @@ class Bank:
         at_odds = self._at_odds_with_declaration()
         progress.contradicted_s = progress.contradicted_s + seconds if at_odds else 0.0
 
-    def _correct(self, step: Step) -> None:
+    def _correct(self, step: Step) -> float:
+        """Gives how far a surprising reading was above the best prediction, or else 0."""
         filters, count = self.filters, step.independent_readings
         best, progress = filters.log_weight.argmax(), self.progress
         reading, noise = step.oxygen / step.readings, self.noise.variance / count
         spread = math.sqrt(abs(filters.covariance[best, X.READING, X.READING]) + noise)
-        surprising = abs(reading - float(filters.mean[best, X.READING])) > SURPRISING * spread
+        miss = reading - float(filters.mean[best, X.READING])
+        surprising = abs(miss) > SURPRISING * spread
         progress.surprises = progress.surprises + 1 if surprising else 0
         if progress.surprises == 1:
             # It may be a bubble. If not, the next reading finds filters that are ready for it.
             progress.since_mishaps_s = MISHAPS_EVERY_S
-            return
+            return miss
         innovation, variance = self._kernel.correct(filters, reading, noise)
         filters.log_weight -= filters.log_weight.max()
         error = float(innovation[best])
         self.noise.update(error * math.sqrt(count))
         self.roughness.update(error / math.sqrt(variance[best]), step.seconds)
+        return 0.0
 
-    def _keep_up(self, seconds: float) -> None:
+    def _keep_up(self, seconds: float, surprise: float) -> None:
         progress = self.progress
         progress.feeding_s += seconds * progress.fed
         progress.unthinned_s += seconds
@@ -321,3 +329,5 @@ class Bank:
             progress.since_mishaps_s = 0.0
             if progress.unfed_s < FILL_PAUSE_S and progress.feeding_s > OPENING_S:
                 self.filters = alternatives.with_other_shape(self.filters, self._first)
+            if (lost := self.has_lost_air()) or surprise < 0:
+                self.filters = air_loss.with_air_switched(self.filters, on=lost)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from sbrctl.estimation.bank.air_loss import OFF, airless
 from sbrctl.estimation.bank.filters import Filters
 from sbrctl.estimation.bank.prior import HAS_BACKGROUND
 from sbrctl.estimation.bank.states import X
@@ -54,6 +55,7 @@ def report(
     multiples, weights = MULTIPLES.copy(), filters.weights()
     multiples[KLA] = math.log(fullness)
     values = filters.mean[:, FIRST] + multiples * filters.mean[:, SECOND]
+    values[:, KLA] += OFF * airless(filters)
     first, shared, second = filters.covariance[:, ROWS, COLUMNS].transpose(1, 0, 2)
     variances = first + multiples * (2 * shared + multiples * second)
     np.exp(values[:, :LOGS], out=values[:, :LOGS])

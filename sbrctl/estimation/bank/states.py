@@ -76,7 +76,7 @@ _RANGES = {
     X.METABOLITE_RATE: (-0.7, 2.0),
     X.OTHER_SHARE: (0.0, 30.0),
     X.SORBING: (0.0, 1e15),
-    X.KLA: (-5.0, 9.0),
+    X.KLA: (-19.0, 9.0),  # the low end is for filters without air
     X.PROBE_LAG: (-10.0, -2.0),
     X.UPTAKE_LAG: (-10.0, -2.3),
     X.STORED_RATE: (-2.5, 3.0),
