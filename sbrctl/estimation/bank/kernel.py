@@ -1,5 +1,6 @@
 """The extended Kalman step of every filter at once: the model in CasADi, the matrices in NumPy."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -42,6 +43,8 @@ TEMPERING = 0.5
 SETTLED = 1.6
 
 WHOLE_STEP, RATES_ALONE = 0, 1
+# Filters in one call. CasADi needs a function for each count, and all 160 would take 150 MB.
+BLOCK = 16
 ENDS = np.cumsum([SIZE, SIZE, len(Rates._fields), MOVING * SIZE])
 
 
@@ -49,8 +52,8 @@ class Kernel:
     def __init__(self) -> None:
         self._means, self._kinked = np.zeros((MOST_FILTERS, SIZE)), np.zeros(MOST_FILTERS)
         self._given = np.zeros(len(Given._fields))
-        self._results = np.zeros(MOST_FILTERS * ENDS[-1])
-        self._calls: dict[tuple[int, int], tuple[Any, ...]] = {}
+        self._results = [np.zeros((MOST_FILTERS, n)) for n in (ENDS[-1], len(Rates._fields))]
+        self._calls: dict[tuple[int, int, int], tuple[Any, Callable[[], None]]] = {}
 
     def predict(self, filters: Filters, kinked: Array, given: Given) -> Array:
         """Moves the filters on by one step. Gives each one's `Rates`."""
@@ -92,17 +95,22 @@ class Kernel:
     def _evaluate(self, which: int, filters: Filters, kinked: Array, given: Given) -> Array:
         count = len(filters)
         self._means[:count], self._kinked[:count], self._given[:] = filters.mean, kinked, given
-        if (which, count) not in self._calls:
-            function = _mapped(which, count)
-            buffer, call = function.buffer()
-            for index, argument in enumerate((self._means, self._kinked, self._given)):
-                buffer.set_arg(index, argument.reshape(-1).data)
-            results = self._results[: function.numel_out(0)]
-            buffer.set_res(0, results.data)
-            self._calls[which, count] = call, results.reshape(count, -1), buffer
-        call, results, _ = self._calls[which, count]  # the buffer must outlive its call
-        call()
-        return results
+        results = self._results[which]
+        for start in range(0, count, BLOCK):
+            key = which, start, min(start + BLOCK, count)
+            if key not in self._calls:
+                self._calls[key] = self._prepare(*key)
+            self._calls[key][1]()
+        return results[:count]
+
+    def _prepare(self, which: int, start: int, end: int) -> tuple[Any, Callable[[], None]]:
+        """A call on these rows, and its buffer, which must outlive it."""
+        buffer, call = _mapped(which, end - start).buffer()
+        for index, rows in enumerate((self._means[start:end], self._kinked[start:end])):
+            buffer.set_arg(index, rows.reshape(-1).data)
+        buffer.set_arg(2, self._given.data)
+        buffer.set_res(0, self._results[which][start:end].reshape(-1).data)
+        return buffer, call
 
 
 @cache
