@@ -92,7 +92,7 @@ class LateSamples:
         if not fitting or index < 0:
             return False
         self._assays.remove(fitting[-1])
-        self._rewind(min(index, self._cursor[0]) if self._cursor else index)
+        self._rewind(index)
         return True
 
     def discount_collapse(self) -> None:
@@ -102,7 +102,7 @@ class LateSamples:
             return
         index = start_of_collapse(stretches)
         stretches[index:] = [stretch.without_air() for stretch in stretches[index:]]
-        self._rewind(min(index, self._cursor[0]) if self._cursor else index)
+        self._rewind(index)
 
     def snapshot(self) -> dict[str, Any]:
         """The history is left out, but for a digest of what an accepted assay still needs."""
@@ -143,6 +143,8 @@ class LateSamples:
             del self._assays[: bisect.bisect_left(self._assays, stretches[0].start_s, key=_drawn)]
 
     def _rewind(self, index: int) -> None:
+        """To that stretch, or to an earlier one that the twin has yet to finish."""
+        index = min(index, self._cursor[0]) if self._cursor else index
         self._twin.restore(self._stretches[index].state)
         self._cursor, self._replayed_s = (index, 0), self._stretches[index].start_s
 
