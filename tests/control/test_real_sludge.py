@@ -102,6 +102,14 @@ def test_oxygen_that_falls_for_lack_of_air_does_not_pass_for_toxin_taken_up(offs
     assert next(peaks) == pytest.approx(next(peaks), rel=0.1)
 
 
+def test_an_observer_that_cannot_see_the_air_stop_unlearns_the_fall():
+    loop = closed_loop({"control.strategy": "optimal"})
+    before = run_for(loop, 2400)[-1]
+    start_fault(loop, "aeration_lost", 3600)
+    after = run_for(loop, 3000)[-1]
+    assert after.estimate.biomass == pytest.approx(before.estimate.biomass, rel=0.1)
+
+
 @pytest.mark.parametrize("minutes", [3, 7])
 def test_air_that_stops_for_minutes_leaves_the_estimate_true(minutes):
     loop = closed_loop(effects=NINE, influent=470.0)
