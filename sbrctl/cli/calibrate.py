@@ -10,12 +10,13 @@ from typing import Annotated, Any
 
 import typer
 
-from sbrctl.cli.common import AsJson, ConfigPath, Settings, open_config, print_json
-from sbrctl.cli.doctor import Yes, agreed, ask, by_hand, tell
+from sbrctl.cli.common import AsJson, ConfigPath, Settings, Yes, open_config, print_json
 from sbrctl.cli.typed import amount
 from sbrctl.commissioning import calibration
-from sbrctl.commissioning.calibration import Catch, level, rounded, steady
-from sbrctl.commissioning.manual_operation import Manual, Trace
+from sbrctl.commissioning.calibration import Catch, rounded
+from sbrctl.commissioning.manual_operation import Manual, Trace, by_hand
+from sbrctl.commissioning.oxygen_trials import record_aeration, steady_oxygen
+from sbrctl.commissioning.prompts import agreed, ask, tell
 from sbrctl.config import with_overrides
 from sbrctl.config.edit import update_config
 from sbrctl.config.io.checks import top_speed
@@ -25,9 +26,6 @@ from sbrctl.errors import UserError
 
 SPEED_SHARES = (0.02, 0.1, 0.4)  # and the top; a fill spends most of its time near the lowest
 LONGEST_RUN = 4  # times --seconds, at the low speeds
-PATIENCE_S = 1800.0
-LOWEST_OXYGEN = 2.0  # mg/L; the sludge is not starved for a test
-WANTED_FALL, LEAST_FALL = 3.0, 0.8
 
 
 class PumpName(StrEnum):
@@ -111,7 +109,7 @@ def probe(
         # The high point comes first: traces of sulphite would spoil it.
         water = "water saturated with air" if high is None else f"water with {high:g} mg/L"
         ask(f"Put the probe in stirred {water}, then press Enter.")
-        shown_high = _steady_oxygen(manual)
+        shown_high = steady_oxygen(manual)
         if high is None:
             celsius = manual.read("temperature") or config.io.temperature_c
             while celsius is None or not 0 <= celsius <= 50:
@@ -123,7 +121,7 @@ def probe(
             )
         water = f"water with {low:g} mg/L" if low else "a fresh 2 % sodium sulphite solution"
         ask(f"Put the probe in {water}, then press Enter.")
-        shown = (_steady_oxygen(manual), shown_high)
+        shown = (steady_oxygen(manual), shown_high)
     tell("Rinse the probe, and put it back.")
     results = {"shown": shown, "true": (low, high)}
     _finish(path, calibration.probe_settings(shown, (low, high)), results, yes, as_json)
@@ -145,20 +143,8 @@ def kla(
     fall: Trace = []
     rise: Trace = []
     with by_hand(config) as manual:
-        holds = "clean water" if clean_water else "sludge that has finished its batch"
-        ask(f"The reactor should hold {holds}. Press Enter to begin.")
         try:
-            manual.switch("mixer", True)
-            if clean_water:
-                manual.switch("aeration", False)
-                ask("The air is off. Remove the oxygen with nitrogen or sulphite, then Enter.")
-            else:
-                _let_oxygen_fall(manual, fall)
-        finally:
-            manual.switch("aeration", True)
-        tell("The air is on. Recording until the oxygen has recovered.")
-        try:
-            manual.follow_oxygen(rise, _recovered, PATIENCE_S)
+            record_aeration(manual, clean_water, fall, rise)
         finally:
             if rise:
                 tell(f"The rise is saved in {_save(path, rise)}.")
@@ -195,40 +181,6 @@ def _number(question: str, unit: str) -> float:
             return amount(text)
         except typer.BadParameter as error:
             tell(error.message)
-
-
-def _steady_oxygen(manual: Manual) -> float:
-    tell("Waiting for a steady reading, a minute at least.")
-    trace: Trace = []
-    if not manual.follow_oxygen(trace, steady, PATIENCE_S):
-        raise UserError("The oxygen did not settle in 30 minutes. Check the stirring and the cap.")
-    tell(f"The probe reads {level(trace):.2f} mg/L.")
-    return level(trace)
-
-
-def _let_oxygen_fall(manual: Manual, fall: Trace) -> None:
-    manual.switch("aeration", True)
-    rest = _steady_oxygen(manual)
-    target = max(LOWEST_OXYGEN, rest - WANTED_FALL)
-    if rest - target < LEAST_FALL:
-        raise UserError(
-            f"With the air on, oxygen is only {rest:.1f} mg/L. Let the batch finish, or give it "
-            "more air."
-        )
-    manual.switch("aeration", False)
-    tell(f"The air is off. Waiting for the sludge to take the oxygen down to {target:.1f} mg/L.")
-    manual.follow_oxygen(fall, lambda trace: level(trace, 10) <= target, PATIENCE_S)
-    if rest - level(fall, 10) < LEAST_FALL:
-        raise UserError("The oxygen hardly fell. Without active sludge, use --clean-water.")
-
-
-def _recovered(rise: Trace) -> bool:
-    """It has risen, and the last third of the time has added under 4 % of that."""
-    if rise[-1][0] - rise[0][0] < 2 * calibration.STEADY_WINDOW_S:
-        return False
-    now, earlier = level(rise), level(rise[: 2 * len(rise) // 3])
-    risen = now - min(oxygen for _, oxygen in rise)
-    return risen > LEAST_FALL / 2 and now - earlier < 0.04 * risen
 
 
 def _save(config_path: Path, rise: Trace) -> Path:

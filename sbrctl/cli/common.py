@@ -9,7 +9,7 @@ import typer
 from rich.console import Console
 
 from sbrctl.config import Config, load_config, parse_overrides
-from sbrctl.errors import UserError
+from sbrctl.report.files import check_output
 
 ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="The reactor's TOML file.")]
 ConfigPaths = Annotated[
@@ -20,6 +20,7 @@ Settings = Annotated[
     typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Override a key. Repeatable."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask for confirmation.")]
 PlotPath = Annotated[
     Path | None, typer.Option("--plot", metavar="FILE", help="Draw a figure: .png, .svg or .pdf.")
 ]
@@ -36,12 +37,8 @@ def open_config(path: Path, settings: list[str] | None) -> Config:
 
 def check_plot_path(path: Path | None) -> None:
     """Refuse a figure that could not be saved, before the work that it would show."""
-    if path is None:
-        return
-    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise UserError(f"--plot {path}: name a file that ends in .png, .svg or .pdf.")
-    if not path.parent.is_dir():
-        raise UserError(f"--plot {path}: the folder {path.parent} does not exist.")
+    if path is not None:
+        check_output(path, (".png", ".svg", ".pdf"), "--plot")
 
 
 def print_json(result: dict[str, Any]) -> None:

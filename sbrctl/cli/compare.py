@@ -16,13 +16,14 @@ from sbrctl.cli.common import (
     open_config,
     print_json,
 )
-from sbrctl.cli.history import Days, Since, Until, check_output, open_source, replacing, select
+from sbrctl.cli.history import Days, Since, Until, open_source
 from sbrctl.config import parse_overrides
 from sbrctl.errors import UserError
 from sbrctl.record import naming
 from sbrctl.record.reader import RecordReader
 from sbrctl.report import selection
 from sbrctl.report.assays import Checks
+from sbrctl.report.files import check_output, replacing
 from sbrctl.report.performance import simulated, table
 from sbrctl.report.performance.recorded import RecordedBatches
 from sbrctl.report.performance.table import Group
@@ -100,7 +101,7 @@ def _recorded(
     if not database.exists():
         raise UserError(f"{path}: there is no record at {database} yet. Try --simulate.")
     with RecordReader(database) as history:
-        chosen = select(history, None, *times) or selection.between(history)
+        chosen = selection.by_flags(history, None, *times) or selection.between(history)
         power_kw = config.aeration.power_kw if config else None
         by_strategy = RecordedBatches(history, Checks(history), power_kw).by_strategy(chosen)
     if not by_strategy:

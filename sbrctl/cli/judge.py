@@ -3,12 +3,13 @@
 import math
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from sbrctl.cli.common import AsJson, PlotPath, Settings, check_plot_path, open_config, print_json
-from sbrctl.cli.read import expand_flags, print_notes, with_hints
+from sbrctl.cli.flags import expand_flags, flag
+from sbrctl.cli.read import print_notes, with_hints
 from sbrctl.cli.typed import amount
 from sbrctl.config import Config
 from sbrctl.errors import UserError
@@ -24,21 +25,22 @@ if TYPE_CHECKING:
 LARGEST_DOSE = 1e6
 
 
-def _flag(name: str, metavar: str, text: str) -> tuple[Any, None]:
-    return Annotated[str | None, typer.Option(name, metavar=metavar, help=text)], None
-
-
 with_signal_hints = expand_flags(
     "wanted",
     SignalHints,
     {
         **{
-            f"{signal}_column": _flag(
-                f"--{signal}-column", f"NAME|{IGNORED}", f"The heading or number of the {signal}."
+            f"{signal}_column": flag(
+                str | None,
+                f"--{signal}-column",
+                f"NAME|{IGNORED}",
+                f"The heading or number of the {signal}.",
             )
             for signal in ("feed", "air", "volume", "temperature")
         },
-        "feed_unit": _flag("--feed-unit", "UNIT", "Such as L/h or mL/min; % for a pump's speed."),
+        "feed_unit": flag(
+            str | None, "--feed-unit", "UNIT", "Such as L/h or mL/min; % for a pump's speed."
+        ),
     },
 )
 
@@ -71,8 +73,8 @@ def judge(
         raise UserError(f"--dose must be above 0 and at most {LARGEST_DOSE:.0f} mg/L.")
     if dose is not None or no_feed:
         if wanted.feed_unit or any(wanted.column(s) and wanted.uses(s) for s in ("feed", "volume")):
-            flag = "--no-feed" if no_feed else "--dose"
-            raise UserError(f"{flag} uses no feed or volume. Leave out either it or their flags.")
+            given = "--no-feed" if no_feed else "--dose"
+            raise UserError(f"{given} uses no feed or volume. Leave out either it or their flags.")
         wanted = replace(wanted, feed_column=IGNORED, volume_column=IGNORED)
     config = open_config(config_path, settings)
     signals = read_signals(file, hints, wanted, config.aeration.oxygen_saturation)

@@ -1,16 +1,14 @@
 """`sbrctl read`, and the flags that every command which reads a table shares."""
 
-import functools
-import inspect
 import io
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from sbrctl.cli.common import AsJson, print_json
+from sbrctl.cli.flags import expand_flags, flag
 from sbrctl.tables import Hints, read_oxygen
 
 TablePath = Annotated[Path, typer.Argument(metavar="FILE", help="Text, xlsx, xls or ods.")]
@@ -28,40 +26,13 @@ _FLAGS = {
 }
 
 
-def expand_flags(
-    name: str, build: Callable[..., Any], flags: dict[str, tuple[Any, Any]]
-) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Show a command's parameter `name` as `flags` (annotation, default), which `build` gathers."""
-
-    def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        @functools.wraps(command)
-        def expanded(**arguments: Any) -> None:
-            gathered = build(**{key: arguments.pop(key) for key in flags})
-            command(**arguments, **{name: gathered})
-
-        keyword = inspect.Parameter.KEYWORD_ONLY
-        own = inspect.signature(command).parameters.values()
-        parameters = [p.replace(kind=keyword) for p in own if p.name != name] + [
-            inspect.Parameter(key, keyword, annotation=annotation, default=default)
-            for key, (annotation, default) in flags.items()
-        ]
-        vars(expanded)["__signature__"] = inspect.Signature(parameters)
-        expanded.__annotations__ = {p.name: p.annotation for p in parameters}
-        return expanded
-
-    return decorate
-
-
 def _hints(where: list[str] | None, **others: str | None) -> Hints:
     return Hints(where=tuple(where or ()), **others)
 
 
-def _flag(key: str) -> tuple[Any, None]:
-    metavar, text = _FLAGS[key]
-    option = typer.Option(f"--{key.replace('_', '-')}", metavar=metavar, help=text)
-    if key == "where":
-        return Annotated[list[str] | None, option], None
-    return Annotated[str | None, option], None
+def _flag(key: str) -> tuple[Any, Any]:
+    kind = list[str] | None if key == "where" else str | None
+    return flag(kind, f"--{key.replace('_', '-')}", *_FLAGS[key])
 
 
 with_hints = expand_flags("hints", _hints, {key: _flag(key) for key in _FLAGS})

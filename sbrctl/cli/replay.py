@@ -17,6 +17,7 @@ from sbrctl.record.messages import iso
 from sbrctl.record.opening import is_database
 from sbrctl.record.reader import RecordReader
 from sbrctl.record.rows import Run, Tick
+from sbrctl.report.files import check_output
 
 Pairs = Iterable[tuple[Tick, Decision]]
 HEADINGS = (
@@ -98,8 +99,7 @@ def _with_observer(config: Config, observer: str | None) -> tuple[Config, str | 
 
 
 def _written(pairs: Pairs, path: Path, comparison: replaying.Comparison) -> Pairs:
-    if path.suffix.lower() != ".csv":
-        raise UserError(f"--csv {path}: name a file that ends in .csv.")
+    check_output(path, (".csv",), "--csv")
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         writer.writerow(HEADINGS)

@@ -1,16 +1,20 @@
 """Working the rig by hand, one step at a time, for commissioning."""
 
 import asyncio
+import contextlib
 import signal
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Iterator
 from typing import Any, NamedTuple, Self, TypeVar
 
 from sbrctl.config import Config
 from sbrctl.config.io.checks import PUMPS
 from sbrctl.drivers.errors import DeviceError
+from sbrctl.drivers.output_locks import OutputLocks
 from sbrctl.drivers.rig import WiredRig
 from sbrctl.drivers.signal_map import number
 from sbrctl.errors import UserError
+from sbrctl.record.opening import exclusive
+from sbrctl.record.schema import is_there
 
 Result = TypeVar("Result")
 STEP_S = 0.25
@@ -184,3 +188,15 @@ class Manual:
             if metered is not None and metered < running.metered / 4:
                 return self.rig.now() - started
         return None
+
+
+@contextlib.contextmanager
+def by_hand(config: Config) -> Iterator[Manual]:
+    """The rig, while no daemon has it or can take it."""
+    if config.control.watching:
+        raise UserError('control.mode is "watch", so nothing is written to the rig.')
+    with contextlib.ExitStack() as stack:
+        if is_there(config.storage.path):
+            stack.enter_context(exclusive(config.storage.path))
+        stack.enter_context(OutputLocks().holding(config))
+        yield stack.enter_context(Manual(config))

@@ -8,11 +8,10 @@ import numpy as np
 from sbrctl.config import Config
 from sbrctl.errors import UserError
 from sbrctl.identification.oxygen.cleaning import dose_row, glitches
-from sbrctl.tables import Hints, Series, read_oxygen
+from sbrctl.tables import Hints, read_oxygen
 from sbrctl.tables.operation import read_operation
 from sbrctl.tables.source import naming
 from sbrctl.tables.table import Floats, listing
-from sbrctl.tables.units import AIR_SATURATION, OXYGEN_MG_PER_L
 
 # The end of the idle phase shows where the oxygen rests with nothing to degrade.
 _IDLE_KEPT_S = 300
@@ -37,37 +36,15 @@ class Record:
                 setattr(self, name, values[rows])
 
 
-def in_one_unit(series: Series, path: Path, factors: dict[str, float], mend: str) -> Floats:
-    """The values in mg/L."""
-    units = list(dict.fromkeys(series.units))
-    if len(units) > 1:
-        line = series.lines[series.units.index(units[1])]
-        raise UserError(
-            f"{path}: the unit changes on line {line}; the file has {listing(units)}. Choose the "
-            "rows in one of them with --unit."
-        )
-    if units[0] not in factors:
-        raise UserError(f"{path}: its values are in {units[0]}, and a fit needs mg/L. {mend}")
-    return series.values * factors[units[0]]
-
-
-def oxygen_mg_per_l(series: Series, path: Path, saturation: float | None) -> Floats:
-    factors = dict(OXYGEN_MG_PER_L)
-    if saturation is not None:
-        factors |= {AIR_SATURATION: saturation / 100, "% O2": saturation / 20.95}
-    mend = "Export it in mg/L, or in % of air saturation and give --saturation in mg/L."
-    return in_one_unit(series, path, factors, mend)
-
-
 def from_table(
     path: Path, hints: Hints, saturation: float | None, cycle: int | None, fed: bool
 ) -> Record:
     series = read_oxygen(path, hints)
-    oxygen = oxygen_mg_per_l(series, path, saturation)
     notes = [series.source("oxygen"), *series.notes]
-    if not fed:
-        return Record(path.name, series.time_s, oxygen, notes=notes)
     with naming(path):
+        oxygen = series.oxygen_mg_per_l(saturation)
+        if not fed:
+            return Record(path.name, series.time_s, oxygen, notes=notes)
         beside = read_operation(series, hints, notes)
     every = np.full(len(series.table_time_s), np.nan)
     every[series.rows] = oxygen

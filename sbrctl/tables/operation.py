@@ -1,6 +1,6 @@
 """The columns beside an oxygen log that say what the reactor was doing: feed, volume and phase."""
 
-import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +9,9 @@ from sbrctl.tables.cells import Kind, fold
 from sbrctl.tables.headings import vocabulary, words_of
 from sbrctl.tables.numbers import read_numbers
 from sbrctl.tables.series import Series
+from sbrctl.tables.signal_columns import flow_unit, volume_unit
 from sbrctl.tables.table import Column, Floats, Hints, TableError
-from sbrctl.tables.units import SECONDS_IN, time_units
 
-_LITRES = {"l": 1.0, "ml": 1e-3, "m3": 1e3, "litres": 1.0, "liters": 1.0, "litros": 1.0}
 _NOT_THE_LIQUID = vocabulary(
     "air aire gas sp setpoint consigna soll limit total commanded command sample"
 )
@@ -61,22 +60,19 @@ def read_operation(log: Series, hints: Hints, notes: list[str]) -> Operation:
     return Operation(
         log.table_time_s[rows],
         rows,
-        numbers(inflow, _litres(inflow) * _per_hour(inflow) if inflow else 1),
-        numbers(volume, _litres(volume) if volume else 1),
+        numbers(inflow, _size(inflow, flow_unit, "L/h")),
+        numbers(volume, _size(volume, volume_unit, "L or mL")),
         words(find("phase fase", Kind.TEXT)),
         numbers(find("cycle ciclo", Kind.NUMBER)),
         words(find("aeration aireacion", Kind.NUMBER, Kind.TEXT)),
     )
 
 
-def _litres(column: Column) -> float:
-    for word in re.findall(r"[a-z]+3?", fold(column.name)):
-        if word in _LITRES:
-            return _LITRES[word]
-    raise TableError(f"{column.label} needs a unit such as L or mL, or --no-feed to ignore it.")
-
-
-def _per_hour(column: Column) -> float:
-    if not (units := time_units(column.name)):
-        raise TableError(f"{column.label} needs a unit such as L/h, or --no-feed to ignore it.")
-    return 3600 / SECONDS_IN[units[-1]]
+def _size(
+    column: Column | None, unit_of: Callable[[str], tuple[str, float] | None], usual: str
+) -> float:
+    if column is None:
+        return 1.0
+    if (unit := unit_of(column.name)) is None:
+        raise TableError(f"{column.label} needs a unit such as {usual}, or --no-feed to ignore it.")
+    return unit[1]

@@ -1,5 +1,6 @@
 """Rates against concentration: a table with no time."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from sbrctl.tables.headings import RATE, words_of
 from sbrctl.tables.numbers import drop_sentinels, read_numbers
 from sbrctl.tables.source import load, naming
 from sbrctl.tables.table import Floats, Hints, TableError, line_list
-from sbrctl.tables.units import MG_PER_L, SECONDS_IN, time_units
+from sbrctl.tables.units import MG_PER_L, SECONDS_IN, amount_units, time_units
 
 
 def read_rates(
@@ -57,3 +58,21 @@ def read_rates(
         )
         per_hour = 3600 / SECONDS_IN[per]
         return substrate[both] * MG_PER_L[unit], rate[both] * per_hour, rates[0].name, notes
+
+
+def as_growth(heading: str, biomass: float | None, y: float | None) -> tuple[float, bool]:
+    """The factor from the file's rates to growth rates, and whether that much is known."""
+    per_litre = [MG_PER_L[unit] for unit in amount_units(heading) if unit in MG_PER_L]
+    masses = re.findall(r"(?<![a-z])(m?g)(?![a-z])", heading.lower())
+    if per_litre or biomass:
+        if not (biomass and y):
+            if biomass:
+                raise TableError("--biomass needs --yield, to turn uptake into growth.")
+            return 1.0, False
+        if len(masses) == 2 and not per_litre:
+            raise TableError(f"{heading!r} is already per biomass: leave out --biomass.")
+        return (per_litre or [1.0])[0] * y / biomass, True
+    if y is None:
+        return 1.0, not masses
+    # mg of substrate for each g of biomass is the usual unit of specific uptake.
+    return y * {("mg", "g"): 1e-3, ("g", "mg"): 1e3}.get((*masses[:1], *masses[1:2]), 1.0), True

@@ -15,7 +15,7 @@ from sbrctl.tables.numbers import drop_sentinels, read_numbers
 from sbrctl.tables.source import load, naming
 from sbrctl.tables.table import Column, Floats, Hints, Table, TableError, listing, quote
 from sbrctl.tables.time.columns import read_time, time_sources
-from sbrctl.tables.units import AIR_SATURATION
+from sbrctl.tables.units import AIR_SATURATION, OXYGEN_MG_PER_L
 
 _MOST_OXYGEN = {"mg/L": 90.0, "% air saturation": 700.0, "% O2": 100.0, "µmol/L": 3000.0}
 
@@ -42,6 +42,25 @@ class Series:
     @property
     def lines(self) -> NDArray[np.int64]:
         return self.table.lines[self.rows]
+
+    def in_mg_per_l(self, factors: dict[str, float], mend: str) -> Floats:
+        unit, *others = dict.fromkeys(self.units)
+        if others:
+            raise TableError(
+                f"the unit changes on line {self.lines[self.units.index(others[0])]}; the file has "
+                f"{listing([unit, *others])}. Choose the rows in one of them with --unit."
+            )
+        if unit not in factors:
+            raise TableError(f"its values are in {unit}, and must be in mg/L. {mend}")
+        return self.values * factors[unit]
+
+    def oxygen_mg_per_l(self, saturation: float | None) -> Floats:
+        """`saturation` is in mg/L, for oxygen that was logged in per cent."""
+        if saturation is None:
+            mend = "Export it in mg/L, or in % of air saturation and give --saturation in mg/L."
+            return self.in_mg_per_l(OXYGEN_MG_PER_L, mend)
+        factors = OXYGEN_MG_PER_L | {AIR_SATURATION: saturation / 100, "% O2": saturation / 20.95}
+        return self.in_mg_per_l(factors, "Export it in mg/L or % of air saturation.")
 
     def source(self, quantity: str) -> str:
         """A sentence that names the columns and units that were used."""

@@ -15,7 +15,7 @@ from sbrctl.tables.series import Series, read_oxygen
 from sbrctl.tables.signal_columns import SignalHints, flow_unit, volume_unit
 from sbrctl.tables.source import naming
 from sbrctl.tables.table import Column, Floats, Hints, TableError, listing, quote
-from sbrctl.tables.units import AIR_SATURATION, OXYGEN_MG_PER_L
+from sbrctl.tables.units import OXYGEN_MG_PER_L
 
 Flags = NDArray[np.bool_]
 
@@ -90,20 +90,12 @@ class _Reader:
 
     def _oxygen(self, saturation: float) -> Floats:
         series = self.series
-        factors = OXYGEN_MG_PER_L | {AIR_SATURATION: saturation / 100, "% O2": saturation / 20.95}
-        unit, *others = dict.fromkeys(series.units)
-        if others:
-            raise TableError(
-                f"the oxygen's unit changes on line {series.lines[series.units.index(others[0])]}, "
-                f"from {unit} to {others[0]}. Choose the rows in one of them with --unit."
-            )
-        if unit not in factors:
-            raise TableError(f"its oxygen is in {unit}. Export it in mg/L or % of air saturation.")
+        levels, unit = series.oxygen_mg_per_l(saturation), series.units[0]
         if unit not in OXYGEN_MG_PER_L:
             self.notes.append(f"Took air saturation as {saturation:g} mg/L, from the config.")
         self.columns["oxygen"] = {"column": series.heading, "unit": unit}
         values = np.full(len(series.table_time_s), np.nan)
-        values[series.rows] = series.values * factors[unit]
+        values[series.rows] = levels
         return self._by_time(values)
 
     def _feed(self, column: Column) -> tuple[Floats | None, Floats | None]:

@@ -5,8 +5,8 @@ from contextlib import asynccontextmanager
 
 import pytest
 
-from sbrctl.cli.remote.status import status_lines
 from sbrctl.service import command_parsing
+from sbrctl.service.status_text import status_lines
 from tests.service.harness import eventually
 from tests.service.relay import Relay
 

@@ -1,6 +1,5 @@
 """`sbrctl fit substrate`, `rate` and `kla`."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -21,12 +20,15 @@ from sbrctl.cli.fit.options import (
 )
 from sbrctl.cli.fit.oxygen import oxygen
 from sbrctl.cli.read import TablePath, with_hints
-from sbrctl.commissioning.oxygen_logs import drop_glitches, in_one_unit, oxygen_mg_per_l
+from sbrctl.commissioning.oxygen_logs import drop_glitches
 from sbrctl.errors import UserError
 from sbrctl.identification import Batch, Search, fit_kla, fit_rate, fit_substrate
 from sbrctl.identification.checks import require_positive
-from sbrctl.tables import Hints, read_assays, read_oxygen, read_rates
-from sbrctl.tables.units import MG_PER_L, amount_units
+from sbrctl.tables import Hints, Series, read_assays, read_oxygen, read_rates
+from sbrctl.tables.rates import as_growth
+from sbrctl.tables.source import naming
+from sbrctl.tables.table import Floats
+from sbrctl.tables.units import MG_PER_L
 
 
 @with_hints
@@ -60,7 +62,7 @@ def substrate(
     batches = [
         Batch(
             series.time_s / 3600,
-            in_one_unit(series, path, MG_PER_L, "Convert it with the substrate's molar mass."),
+            _mg_per_l(series, path),
             amount or 0.0,
             path.name if len(found) == len(files) else f"{path.name}, {series.heading}",
         )
@@ -86,6 +88,11 @@ def substrate(
     output.finish(fit, notes, ("Time (h)", "Substrate (mg/L)"), settings)
 
 
+def _mg_per_l(series: Series, path: Path) -> Floats:
+    with naming(path):
+        return series.in_mg_per_l(MG_PER_L, "Convert it with the substrate's molar mass.")
+
+
 @with_hints
 @with_search
 @with_output
@@ -107,7 +114,7 @@ def rate(
     """Kinetics from growth or uptake rates against concentration."""
     require_positive(biomass=biomass, yield_substrate=yield_substrate)
     levels, rates, heading, notes = read_rates(file, hints, rate_column)
-    factor, is_growth = _as_growth(heading, biomass, yield_substrate)
+    factor, is_growth = as_growth(heading, biomass, yield_substrate)
     if not is_growth and output.update:
         raise UserError(
             f"The rates under {heading!r} are of uptake, and a config takes growth rates. Give "
@@ -122,24 +129,6 @@ def rate(
         )
     settings = {"kinetics.yield_substrate": yield_substrate} if yield_substrate else {}
     output.finish(fit, notes, ("Substrate (mg/L)", "Rate (1/h)"), settings)
-
-
-def _as_growth(heading: str, biomass: float | None, y: float | None) -> tuple[float, bool]:
-    """The factor from the file's rates to growth rates, and whether that much is known."""
-    per_litre = [MG_PER_L[unit] for unit in amount_units(heading) if unit in MG_PER_L]
-    masses = re.findall(r"(?<![a-z])(m?g)(?![a-z])", heading.lower())
-    if per_litre or biomass:
-        if not (biomass and y):
-            if biomass:
-                raise UserError("--biomass needs --yield, to turn uptake into growth.")
-            return 1.0, False
-        if len(masses) == 2 and not per_litre:
-            raise UserError(f"{heading!r} is already per biomass: leave out --biomass.")
-        return (per_litre or [1.0])[0] * y / biomass, True
-    if y is None:
-        return 1.0, not masses
-    # mg of substrate for each g of biomass is the usual unit of specific uptake.
-    return y * {("mg", "g"): 1e-3, ("g", "mg"): 1e3}.get((*masses[:1], *masses[1:2]), 1.0), True
 
 
 @with_hints
@@ -165,7 +154,8 @@ def kla(
     """The oxygen transfer coefficient from a re-aeration curve."""
     require_positive(saturation=saturation)
     log = read_oxygen(file, hints)
-    levels, notes = oxygen_mg_per_l(log, file, saturation), [log.source("oxygen"), *log.notes]
+    with naming(file):
+        levels, notes = log.oxygen_mg_per_l(saturation), [log.source("oxygen"), *log.notes]
     drop_glitches(levels, notes)
     fit = fit_kla(
         (log.time_s + (0 if initial is None else log.origin_s)) / 3600,

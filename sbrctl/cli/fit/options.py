@@ -1,7 +1,6 @@
 """The flags that the fits share, and how a result is shown and saved."""
 
 import math
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +10,8 @@ import typer
 from rich.table import Table
 
 from sbrctl.cli.common import AsJson, PlotPath, check_plot_path, console, print_json
-from sbrctl.cli.read import expand_flags
+from sbrctl.cli.flags import expand_flags, flag
+from sbrctl.cli.read import print_notes
 from sbrctl.config import load_config
 from sbrctl.config.edit import update_config
 from sbrctl.config.process import LAW_KEYS
@@ -29,8 +29,8 @@ Fixed = Annotated[
 Growth = Annotated[bool, typer.Option("--growth", help="The biomass grows. Default: constant.")]
 
 
-def number(flag: str, text: str) -> Any:
-    return typer.Option(flag, metavar="NUMBER", help=text)
+def number(name: str, text: str) -> Any:
+    return typer.Option(name, metavar="NUMBER", help=text)
 
 
 def assignments(flag: str, items: list[str] | None) -> dict[str, float]:
@@ -65,24 +65,18 @@ def _search(
     return Search(method, samples, seed=seed, workers=workers, dask=dask, start=starts)
 
 
-def _flag(kind: Any, name: str, metavar: str, text: str, default: object = None) -> tuple[Any, Any]:
-    return Annotated[kind, typer.Option(name, metavar=metavar, help=text)], default
-
-
 with_search = expand_flags(
     "search",
     _search,
     {
-        "method": _flag(
+        "method": flag(
             str, "--search", "local|multistart|underestimator", "Where to start.", "local"
         ),
-        "samples": _flag(
-            int | None, "--samples", "N", "Starts, or costs under the underestimator."
-        ),
-        "start": _flag(list[str] | None, "--start", "NAME=VALUE", "Start a parameter here."),
-        "seed": _flag(int, "--seed", "N", "Seeds a global search.", 0),
-        "workers": _flag(int | None, "--workers", "N", "Processes; -1 for every core."),
-        "dask": _flag(str | None, "--dask", "ADDRESS|local", "Run the search on Dask."),
+        "samples": flag(int | None, "--samples", "N", "Starts, or costs under the underestimator."),
+        "start": flag(list[str] | None, "--start", "NAME=VALUE", "Start a parameter here."),
+        "seed": flag(int, "--seed", "N", "Seeds a global search.", 0),
+        "workers": flag(int | None, "--workers", "N", "Processes; -1 for every core."),
+        "dask": flag(str | None, "--dask", "ADDRESS|local", "Run the search on Dask."),
     },
 )
 
@@ -142,7 +136,7 @@ with_output = expand_flags(
     {
         "as_json": (AsJson, False),
         "plot": (PlotPath, None),
-        "update": _flag(Path | None, "--update", "CONFIG", "Write the result; keeps a backup."),
+        "update": flag(Path | None, "--update", "CONFIG", "Write the result; keeps a backup."),
         "force": (
             Annotated[bool, typer.Option("--force", help="Write even an absurd result.")],
             False,
@@ -169,8 +163,7 @@ def _interval(estimate: Estimate) -> str:
 
 
 def _print(fit: Fit, notes: list[str]) -> None:
-    for note in notes:
-        print(f"Note: {note}", file=sys.stderr)
+    print_notes(notes)
     table = Table("parameter", "value", "95 % interval", "unit", box=None, pad_edge=False)
     for name, estimate in fit.parameters.items():
         if math.isfinite(estimate.value):

@@ -10,15 +10,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sbrctl.cli.common import AsJson, Settings, print_json
+from sbrctl.cli.common import print_json
 from sbrctl.cli.read import print_notes, with_hints
 from sbrctl.cli.remote.sending import (
     Note,
+    Remote,
     Target,
-    Url,
-    client_of,
-    send,
     signed_option,
+    with_remote,
 )
 from sbrctl.cli.typed import amount, signed
 from sbrctl.errors import UserError
@@ -46,7 +45,9 @@ Result = Annotated[
 
 
 @with_hints
+@with_remote
 def sample(
+    remote: Remote,
     hints: Hints,
     path: Target = None,
     substrate: Result = None,
@@ -68,25 +69,21 @@ def sample(
         bool, typer.Option("--dry-run", help="Show how the sheet is read, and send nothing.")
     ] = False,
     note: Note = None,
-    settings: Settings = None,
-    url: Url = None,
-    as_json: AsJson = False,
 ) -> None:
     """Give a laboratory assay, with its cycle or the time of its sample (by default, now)."""
     if file is not None:
         if {substrate, biomass, sd, age_min, drawn, cycle} != {None}:
             raise UserError("--file gives the assays. Leave out the flags of a single one.")
-        client = None if dry_run else client_of(path, settings, url)
-        return _send_sheet(client, file, hints, note, as_json)
+        client = None if dry_run else remote.client(path)
+        return _send_sheet(client, file, hints, note, remote.as_json)
     if dry_run:
         raise UserError("--dry-run shows how a sheet is read. Name it with --file.")
     if (substrate is None) == (biomass is None):
         raise UserError("Give the assay: either --substrate or --biomass, in mg/L.")
     when = None if drawn is None else drawn_at(drawn, datetime.now()).isoformat()
     values = {"substrate": substrate, "biomass": biomass, "sd": sd, "age_min": age_min}
-    return send(
-        client_of(path, settings, url),
-        as_json,
+    return remote.send(
+        path,
         "sample",
         time=when,
         cycle=cycle,
@@ -152,19 +149,18 @@ def _send_rows(client: Client, file: Path, rows: list[dict[str, Any]], note: str
     return counts + "".join(dict.fromkeys(remarks))
 
 
+@with_remote
 def retract(
+    remote: Remote,
     path: Target = None,
     entry: Annotated[int | None, typer.Option(metavar="N", help="The entry's number.")] = None,
     cycle: Cycle = None,
     substrate: Result = None,
     note: Note = None,
-    settings: Settings = None,
-    url: Url = None,
-    as_json: AsJson = False,
 ) -> None:
     """Withdraw a wrong entry: the last of any kind, or the last assay that fits."""
     which = {"entry": entry, "cycle": cycle, "substrate": substrate}
-    send(client_of(path, settings, url), as_json, "retract", note=note, **which)
+    remote.send(path, "retract", note=note, **which)
 
 
 def drawn_at(text: str, now: datetime) -> datetime:

@@ -6,47 +6,46 @@ from typing import Annotated, Any
 
 import typer
 
-from sbrctl.cli.common import AsJson, Settings, print_json
+from sbrctl.cli.common import print_json
 from sbrctl.cli.remote.sending import (
     Note,
+    Remote,
     Target,
-    Url,
     amount_option,
-    client_of,
-    send,
     signed_option,
+    with_remote,
 )
-from sbrctl.cli.remote.status import status_lines
 from sbrctl.errors import UserError
+from sbrctl.service.status_text import status_lines
 
 
-def status(
-    path: Target = None, settings: Settings = None, url: Url = None, as_json: AsJson = False
-) -> None:
+@with_remote
+def status(remote: Remote, path: Target = None) -> None:
     """Show a running daemon's phase, estimates and alarms."""
-    found = client_of(path, settings, url).status()
-    if as_json:
+    found = remote.client(path).status()
+    if remote.as_json:
         print_json(found)
     else:
         print("\n".join(status_lines(found)))
 
 
+@with_remote
 def ack(
+    remote: Remote,
     path: Target = None,
     alarm: Annotated[str | None, typer.Option(help="Only this alarm.")] = None,
     volume: Annotated[
         float | None, amount_option("LITRES", "The volume, read off the vessel.")
     ] = None,
     note: Note = None,
-    settings: Settings = None,
-    url: Url = None,
-    as_json: AsJson = False,
 ) -> None:
     """Clear the alarms whose cause has gone."""
-    send(client_of(path, settings, url), as_json, "ack", alarm=alarm, volume=volume, note=note)
+    remote.send(path, "ack", alarm=alarm, volume=volume, note=note)
 
 
+@with_remote
 def delivery(
+    remote: Remote,
     path: Target = None,
     substrate: Annotated[
         float | None, signed_option("MG/L", "Its assayed strength. Left out: unknown.")
@@ -58,51 +57,44 @@ def delivery(
         float | None, amount_option("LITRES", "What it holds. Left out: the count goes on.")
     ] = None,
     note: Note = None,
-    settings: Settings = None,
-    url: Url = None,
-    as_json: AsJson = False,
 ) -> None:
     """Declare a new tank of feed: its strength, and how much it holds."""
     tank = {"substrate": substrate, "sd": sd, "volume": volume}
-    send(client_of(path, settings, url), as_json, "delivery", note=note, **tank)
+    remote.send(path, "delivery", note=note, **tank)
 
 
+@with_remote
 def pump(
+    remote: Remote,
     words: Annotated[list[str], typer.Argument(metavar="feed|draw|waste [CONFIG]")],
     seconds: Annotated[float | None, amount_option("S", "For so long, at full flow.")] = None,
     litres: Annotated[float | None, amount_option("L", "Or so much.")] = None,
     note: Note = None,
-    settings: Settings = None,
-    url: Url = None,
-    as_json: AsJson = False,
 ) -> None:
     """Run one pump by hand, in maintenance."""
     name, path = _word_and_config(words, "the pump: feed, draw or waste")
     run = {"pump": name, "seconds": seconds, "litres": litres}
-    send(client_of(path, settings, url), as_json, "pump", note=note, **run)
+    remote.send(path, "pump", note=note, **run)
 
 
+@with_remote
 def withdraw(
+    remote: Remote,
     litres: Annotated[float, amount_option("L", "How much.")],
     path: Target = None,
     note: Note = None,
-    settings: Settings = None,
-    url: Url = None,
-    as_json: AsJson = False,
 ) -> None:
     """Record that mixed liquor was taken out by hand."""
-    send(client_of(path, settings, url), as_json, "withdraw", litres=litres, note=note)
+    remote.send(path, "withdraw", litres=litres, note=note)
 
 
+@with_remote
 def note(
-    words: Annotated[list[str], typer.Argument(metavar="TEXT [CONFIG]")],
-    settings: Settings = None,
-    url: Url = None,
-    as_json: AsJson = False,
+    remote: Remote, words: Annotated[list[str], typer.Argument(metavar="TEXT [CONFIG]")]
 ) -> None:
     """Put a remark into the record. It shows on the charts."""
     text, path = _word_and_config(words, "the note, in quotes")
-    send(client_of(path, settings, url), as_json, "note", text=text)
+    remote.send(path, "note", text=text)
 
 
 def _word_and_config(words: list[str], wanted: str) -> tuple[str, Path | None]:
@@ -117,14 +109,9 @@ def _word_and_config(words: list[str], wanted: str) -> tuple[str, Path | None]:
 
 
 def _plain_command(name: str) -> Any:
-    def command(
-        path: Target = None,
-        note: Note = None,
-        settings: Settings = None,
-        url: Url = None,
-        as_json: AsJson = False,
-    ) -> None:
-        send(client_of(path, settings, url), as_json, name, note=note)
+    @with_remote
+    def command(remote: Remote, path: Target = None, note: Note = None) -> None:
+        remote.send(path, name, note=note)
 
     return command
 

@@ -3,12 +3,14 @@
 import os
 import sys
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from sbrctl.cli.common import open_config, print_json
+from sbrctl.cli.common import AsJson, Settings, open_config, print_json
+from sbrctl.cli.flags import expand_flags
 from sbrctl.cli.typed import amount, signed
 from sbrctl.config import parse_overrides
 from sbrctl.config.salvage import salvage_http
@@ -64,14 +66,30 @@ def _client_despite(
     )
 
 
-def send(client: Client, as_json: bool, name: str, **arguments: Any) -> None:
-    reply = client.command(name, **arguments)
-    said = f"{reply['reactor']}: {reply['reason']}" if "reactor" in reply else reply["reason"]
-    if as_json:
-        print_json(reply)
-    elif reply["ok"]:
-        print(said)
-    else:
-        print(f"sbrctl: refused: {said}", file=sys.stderr)
-    if not reply["ok"]:
-        raise typer.Exit(2)
+@dataclass(frozen=True)
+class Remote:
+    """How to reach the daemon, and how to show its answer."""
+
+    settings: list[str] | None
+    url: str | None
+    as_json: bool
+
+    def client(self, path: Path | None) -> Client:
+        return client_of(path, self.settings, self.url)
+
+    def send(self, path: Path | None, name: str, **arguments: Any) -> None:
+        reply = self.client(path).command(name, **arguments)
+        said = f"{reply['reactor']}: {reply['reason']}" if "reactor" in reply else reply["reason"]
+        if self.as_json:
+            print_json(reply)
+        elif reply["ok"]:
+            print(said)
+        else:
+            print(f"sbrctl: refused: {said}", file=sys.stderr)
+        if not reply["ok"]:
+            raise typer.Exit(2)
+
+
+with_remote = expand_flags(
+    "remote", Remote, {"settings": (Settings, None), "url": (Url, None), "as_json": (AsJson, False)}
+)
