@@ -1,12 +1,11 @@
-"""The guard: dirty batches, stalls, assays and the cost of proofs, on seeded plants.
+"""The guard: dirty batches, stalls and assays, on seeded plants.
 
     python -m hil.benchmarks guard FOLDER [PART…]
 
-The parts are hazards, liar and everyday; all of them by default. Each result is saved in
+The parts are hazards and liar, and both run by default. Each result is saved in
 FOLDER as it comes, and a second run goes on from there.
 """
 
-import statistics
 import sys
 from collections import Counter
 from dataclasses import dataclass
@@ -23,7 +22,6 @@ from sbrctl.sim.population import ROWS
 SEED, CYCLES, LIMIT, GROSS = 6_000_000, 5, 0.5, 5.0
 SAMPLING = {"control.sample_s": 30}
 HAZARDS = ("fresh_carbon", "activity", "asm1_weak", "fresh", "regulated_air", "ten")
-EVERYDAY = ("nine", "asm1", "fast_nine")
 
 
 @dataclass
@@ -83,7 +81,6 @@ def plants(folder, groups, count):
         print("  held by", dict(Counter(name for plant in each for name in plant.held_by)))
         print("  asked", dict(Counter(why for p in each for cycle, why in p.asked if cycle > 1)))
         print("  went on", dict(Counter(batch["proof"] for batch in later)))
-    return found
 
 
 def lying(job):
@@ -103,45 +100,12 @@ def against_a_liar(folder):
     print("  over the limit:", [(round(toxin, 2), row) for toxin, row in left if toxin > LIMIT])
 
 
-def cycle_hours(job):
-    """For each litre, with no proofs."""
-    row, seed = job
-    settings = SAMPLING | {"cycle.prove_every": 0}
-    loop, hours = Trial(pilot_config(settings), row, "adaptive", seed).loop(), []
-
-    def follow(_loop, decision):
-        if summary := decision.summary:
-            hours.append((summary.ended_s - summary.started_s) / 3600 / summary.volume_fed)
-
-    run_cycles(loop, CYCLES + 1, follow, enough=lambda _, decision: decision.cycle > CYCLES)
-    return Hours(hours)
-
-
-@dataclass
-class Hours:
-    a_litre: list
-
-
-def everyday(folder, count=8, timed=4):
-    found = plants(folder, [(row, 1) for row in EVERYDAY], count)
-    jobs = [(row, SEED + number) for row in EVERYDAY for number in range(timed)]
-    plain = run_saved(cycle_hours, jobs, folder / "hours.jsonl", str, lambda f: Hours(**f))
-    by_plant, ratios = {(plant.row, plant.seed): plant for plant in found}, {}
-    for job, unproved in zip(jobs, plain, strict=True):
-        for batch, hours in zip(by_plant[job].batches, unproved.a_litre, strict=False):
-            ratio = batch["hours"] / batch["litres"] / hours
-            ratios.setdefault((job[0], batch["proof"]), []).append(ratio)
-    for group, each in sorted(ratios.items()):
-        print(f"{group}: {statistics.median(each):.2f} times as long a litre ({len(each)} batches)")
-
-
 def main(folder, *parts):
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     known = {
         "hazards": lambda f: plants(f, [*((row, 1) for row in HAZARDS), ("asm1_weak", 0)], 30),
         "liar": against_a_liar,
-        "everyday": everyday,
     }
     for part in parts or known:
         known[part](folder)
