@@ -82,7 +82,7 @@ def assess(parts: Parts, interval: Interval, causes: Causes) -> Situation:
     )
     parts.strategy.follow(now, causes)
     guard.proof.masked = "strength_undeclared" in causes
-    if now.guarded and not guard.wants_strength:  # a declaration would change nothing
+    if now.guarded:  # the guard warns, if it comes to want an assay for that reason
         causes.discard("strength_undeclared")
     return now
 

@@ -147,11 +147,6 @@ class Guard:
             checks.append(replace(proof.likeness, reason=Reason.CHANGED))
         return checks
 
-    @property
-    def wants_strength(self) -> bool:
-        """Whether this batch needs an assay for want of a declared strength."""
-        return self.proof.masked and any(c.reason == Reason.CHANGED for c in self.assays_ahead())
-
     def assays_ahead(self) -> list[Check]:
         """Why this batch will want an assay, as soon as that is known."""
         failed = self.proof.checks if self.proof.failed and not self._analyser_stands_in else []
@@ -290,7 +285,8 @@ class Guard:
             unusual = self.faulted or proof.fill_s > spikes.ALIKE_FILL * proven.fill_s
             if unusual and room >= self._room:
                 proof.alike, proof.opening = False, proven.opening
-        opening, demand, safe_flow = self._opening, self._config.feed_demand, 0.0
+        opening, safe_flow = self._opening, 0.0
+        demand = self.strength * self._config.oxygen_per_toxin
         if proven and not opening and any(c.reason == Reason.DRIFT for c in proof.checks):
             opening = proven.opening  # the sludge did answer, but its baseline wandered
         if opening and proof.rest:

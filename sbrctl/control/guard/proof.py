@@ -225,7 +225,8 @@ class Proof:
             at_least(Reason.RESPONSE, self.opening.demand(self.rest.kla), 1e-6),
         ):
             if not check.passed:
-                self.opening = None
+                if check.reason != Reason.RESPONSE or not _was_eaten(self.opening, self.rest):
+                    self.opening = None
                 self._give_up(check, sample)
                 return
         self.part, self.tries, self.waited_s = Part.OPEN, 0, 0.0
@@ -344,6 +345,12 @@ class Proof:
         """Feed has come after the closing spike."""
         if self.passed and stage != Phase.FILL:
             self.part, self.checks, self.transfer, self.tries = Part.OPEN, [], None, 0
+
+
+def _was_eaten(spike: Response, rest: Transfer) -> bool:
+    """A weak tank's spike may be too faint for a proof, and still show the budget its demand."""
+    over = abs(spike.left) < OVER * spike.height
+    return over and spike.height >= LEAST_HEIGHT / 2 and spike.demand(rest.kla) > 0
 
 
 def _compared_for_s(proven: Response) -> float:

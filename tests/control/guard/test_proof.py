@@ -186,6 +186,21 @@ def test_the_budget_keeps_a_whole_fill_from_dead_sludge():
     assert held.alarms == ("no_activity",) and loop.plant.volume < 3 + 0.35 * 4
 
 
+def test_a_tank_too_weak_for_a_spike_is_fed_whole_and_assayed():
+    loop = guarded_loop({"control.sample_s": 30}, influent=30.0)
+    asked = run_until(loop, lambda decision: decision.alarms, hours=24)
+    assert asked.alarms == ("assay_awaited",) and "hardly moved the oxygen" in asked.waiting_for
+    assert loop.plant.volume > 6.7
+
+
+def test_the_warning_of_an_undecided_batch_does_not_come_and_go():
+    loop = guarded_loop({"control.sample_s": 30}, effects="asm1")
+    run_until(loop, lambda decision: decision.phase == Phase.REACT)
+    loop.plant.substrate = 200.0
+    run_until(loop, lambda decision: "batch_undecided" in decision.alarms, hours=12)
+    assert all("batch_undecided" in decision.alarms for decision in run_for(loop, 3600))
+
+
 @pytest.mark.parametrize("setpoint", [2.0, 4.0])
 def test_regulated_air_is_named(setpoint):
     loop = guarded_loop({"control.sample_s": 20}, effects="regulated_air", oxygen_setpoint=setpoint)

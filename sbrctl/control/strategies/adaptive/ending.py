@@ -72,6 +72,7 @@ class Ending:
     doubted_h: float  # when it was last higher than could be put down to the background
     misfit: bool  # since the estimate agreed
     early_misfit: bool  # since the feed
+    undecided: bool  # the word has been overdue, and has not come since
     background: float  # the most uptake above the endogenous, since the estimate agreed
     chance_dirty: float
     lack: Lack | None
@@ -86,7 +87,7 @@ class Ending:
     def _begin(self) -> None:
         self.looked_h = self.rose_h = self.doubted_h = self.background = 0.0
         self.expected_h = self.likely_h = self.called_h = self.doubt = None
-        self.misfit = self.early_misfit = False
+        self.misfit = self.early_misfit = self.undecided = False
         self.chance_dirty, self.lack, self.evidence = 1.0, Lack.UNFED_READINGS, {}
 
     def follow(self, now: Situation, causes: set[str]) -> None:
@@ -105,7 +106,8 @@ class Ending:
             self._begin()
         if self._trust.other_demand and not bank.progress.declared:
             causes.add("strength_undeclared")
-        if oxygen is not None and not bank.blower.measured:  # a blower hides the probe's span
+        # A blower hides the probe's span. So does a low reading, of which a tenth is next to none.
+        if oxygen is not None and oxygen > saturation / 2 and not bank.blower.measured:
             self._trust.span.follow(bank.oxygen_at_no_uptake(), interval.hours)
         if self._trust.span.faded:
             causes.add("probe_fading")
@@ -130,7 +132,9 @@ class Ending:
         overdue_h = STUCK_H if stuck else UNDECIDED.ends_h(self.expected_h)
         # Once the word has been given, only a rise that the air cannot explain undoes it.
         rising = self.lack == Lack.RISING and (self.rose_h == self.looked_h or not self.evidence)
-        if (self.called_h is None or rising) and record.unfed_h > overdue_h:
+        self.undecided |= (self.called_h is None or rising) and record.unfed_h > overdue_h
+        self.undecided &= self.lack is not None
+        if self.undecided:
             causes.add("batch_undecided")
 
     @property
