@@ -70,6 +70,7 @@ class Plant:
 def run_plant(job):
     part, row, seed, every = job
     settings = {"cycle.prove_every": every, "cycle.first_assays": min(every, 1)}
+    settings["control.sample_s"] = 30
     at_word = {}
 
     def follow(loop, decision):
@@ -77,7 +78,7 @@ def run_plant(job):
             at_word.setdefault(decision.cycle, loop.plant.substrate)
 
     with PARTS[part][1] if part else nullcontext():
-        loop = Trial(pilot_config(settings | {"control.sample_s": 30}), row, "adaptive", seed).loop()
+        loop = Trial(pilot_config(settings), row, "adaptive", seed).loop()
         cycles = run_cycles(loop, CYCLES, follow, longest_hold_h=UNATTENDED_HOLD_H)
     settled = [cycle for cycle in cycles if cycle.settled]
     hours = sum(cycle.reaction_time_h + cycle.delayed_h for cycle in settled)
