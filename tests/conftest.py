@@ -10,3 +10,8 @@ def pytest_collection_finish():
     gc.collect()
     gc.freeze()
     gc.set_threshold(20_000)
+
+
+def pytest_collection_modifyitems(items):
+    """Those with a time limit of their own are the slowest. Left to the end, they idle a core."""
+    items.sort(key=lambda item: item.get_closest_marker("timeout") is None)
