@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 
 from sbrctl.config.root import FEED_BUDGET
-from sbrctl.control.guard.checks import Sample
-from sbrctl.control.guard.respirometry import Transfer
 
 SPENT_S = 2 * 3600.0
 
@@ -26,21 +24,10 @@ class Budget:
     def is_spent(self, fill: float) -> bool:
         return self.left(fill) < 0.01 * fill
 
-    def follow(
-        self,
-        sample: Sample,
-        air_s: float,
-        rest: Transfer | None,
-        demand: float,
-        safe_flow: float,
-        fill: float,
-    ) -> None:
-        """`demand` is in mg of oxygen a litre. At `safe_flow` the spike was eaten to its end."""
-        taken = 0.0
-        if rest and sample.oxygen is not None:
-            taken = rest.uptake_at(sample.oxygen, sample.volume) - rest.uptake
-        eaten = max(taken / demand, safe_flow) * air_s / 3600
-        self.ahead = max(0.0, self.ahead + sample.fed - eaten)
+    def follow(self, fed: float, air_s: float, paid: float, safe_flow: float, fill: float) -> None:
+        """The uptake meets the demand of `paid` L/h. At `safe_flow` the spike was eaten whole."""
+        eaten = max(paid, safe_flow) * air_s / 3600
+        self.ahead = max(0.0, self.ahead + fed - eaten)
         trickle = eaten < FEED_BUDGET * fill * air_s / (10 * SPENT_S) and not safe_flow
         spent = trickle and self.is_spent(fill)
         self.spent_s = max(0.0, self.spent_s + (air_s if spent else -air_s))

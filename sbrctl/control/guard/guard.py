@@ -292,7 +292,12 @@ class Guard:
         if opening and proof.rest:
             demand = opening.demand(proof.rest.kla)
             safe_flow = 3600 * opening.litres / opening.duration_s
-        self.budget.follow(sample, air_s, proof.rest, demand, safe_flow, self._fill)
+        taken = 0.0
+        if (rest := proof.rest) and sample.oxygen is not None:
+            # Busy nitrifiers spoil an opening spike, and what they took then was no resting uptake.
+            resting = min(rest.uptake, proven.rest.uptake if proven and proof.failed else math.inf)
+            taken = rest.uptake_at(sample.oxygen, sample.volume) - resting
+        self.budget.follow(sample.fed, air_s, taken / demand, safe_flow, self._fill)
 
     def _follow_proof(self, sample: Sample) -> None:
         proof, proven = self.proof, self.proven
@@ -330,7 +335,8 @@ class Guard:
             volume = self._config.reactor.volume_max - self.room_kept
             left = found * volume / self.strength / self._fill
             self.acclimation.end_batch(self._config, self.cycle, left)
-        shown = proof.passed or past.assayed
+        faint = any(check.reason == Reason.RESPONSE for check in proof.checks)
+        shown = proof.passed or (past.assayed and not faint)
         if shown and proof.opening and proof.rest and not proof.alike:
             # An assay that settled a doubt came later than the spike, and does not bear it out.
             closing = proof.closing if proof.passed and not proof.doubted else None
