@@ -193,6 +193,15 @@ def test_a_tank_too_weak_for_a_spike_is_fed_whole_and_assayed():
     assert loop.plant.volume > 6.7
 
 
+def test_a_fill_that_opens_on_busy_nitrifiers_is_not_taken_for_a_dead_sludge():
+    nitrifiers = {"nitrifier_inhibition": 5.0, "nitrifier_rate": 2.5, "feed_ammonium": 1.0}
+    loop = guarded_loop({"control.sample_s": 30}, effects="nitrifiers", **nitrifiers)
+    finish(loop)
+    loop.plant.nitrifiers.ammonium = 60.0
+    filled = run_until(loop, lambda decision: decision.alarms or decision.phase == Phase.REACT)
+    assert not filled.alarms and loop.plant.volume > 6.9
+
+
 def test_the_warning_of_an_undecided_batch_does_not_come_and_go():
     loop = guarded_loop({"control.sample_s": 30}, effects="asm1")
     run_until(loop, lambda decision: decision.phase == Phase.REACT)
