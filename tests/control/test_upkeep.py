@@ -37,6 +37,18 @@ def test_a_batch_ends_as_usual_after_its_probe_was_cleaned(phase):
     assert not {name for decision in cycle(loop) for name in decision.alarms}
 
 
+def test_resume_says_for_how_long_the_feed_waits_for_the_probe():
+    loop = closed_loop({"control.strategy": "timer", "reactor.inflow_max": 2.0})
+    run_until(loop, lambda decision: decision.inflow)
+    send(loop, "maintain")
+    loop.step()
+    assert "110 s to settle, and no feed" in send(loop, "resume").reason
+    assert not any(decision.inflow for decision in run_for(loop, 100))
+    assert run_for(loop, 30)[-1].inflow
+    send(loop, "hold")
+    assert send(loop, "resume").reason == "Resumed, in fill."
+
+
 def test_maintenance_that_is_forgotten_raises_a_warning():
     loop = closed_loop(QUICK)
     loop.step()

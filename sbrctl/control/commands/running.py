@@ -57,7 +57,10 @@ def resume(_command: Command, parts: Parts) -> Reply:
     sequencer, faults = parts.sequencer, parts.alarms.faults
     if sequencer.stopped:
         return STOPPED
+    wait = ""
     if sequencer.maintained:
+        wait = f" The probe gets {parts.validator.probe_return_s:.0f} s to settle"
+        wait += "." if parts.config.control.watching else ", and no feed goes in until then."
         sequencer.maintained_s = None
         parts.manual_run.stop()
         parts.estimators.tell(parts.validator.time_s or 0.0, "probe")
@@ -72,7 +75,7 @@ def resume(_command: Command, parts: Parts) -> Reply:
         then = ", then `ack`" * latched + ", and `resume` again" * sequencer.held
         return Reply(False, f"Held by {', '.join(faults)}. Mend the cause{then}.")
     sequencer.held = False
-    return _onward(parts, "Resumed")
+    return _onward(parts, "Resumed", wait)
 
 
 def _also_held(parts: Parts, opening: str) -> str:
@@ -80,7 +83,7 @@ def _also_held(parts: Parts, opening: str) -> str:
     return f"{opening} held by {', '.join(faults)}." if faults else ""
 
 
-def _onward(parts: Parts, verb: str) -> Reply:
+def _onward(parts: Parts, verb: str, wait: str = "") -> Reply:
     if faults := parts.alarms.faults:
         return Reply(True, f"{verb}, but held by {', '.join(faults)}.")
-    return Reply(True, f"{verb}, in {parts.sequencer.stage}.")
+    return Reply(True, f"{verb}, in {parts.sequencer.stage}.{wait}")

@@ -183,12 +183,17 @@ class Validator:
     def command(self, flows: Flows) -> None:
         self.feed.commanded, self.draw.commanded, self.waste.commanded = flows
 
+    @property
+    def probe_return_s(self) -> float:
+        """After maintenance the probe needs time to follow the water."""
+        return RETURN_S + 4 * self._config.control.probe_lag_s
+
     def screen(
         self, reading: Reading, seconds: float, doing: Doing, dilution: float, causes: set[str]
     ) -> float | None:
-        """The oxygen to believe. After maintenance the probe needs time to follow the water."""
+        """The oxygen to believe."""
         if doing.maintained:
-            self.probe_returns_s = reading.time_s + RETURN_S + 4 * self._config.control.probe_lag_s
+            self.probe_returns_s = reading.time_s + self.probe_return_s
         if self.probe_returns_s is None:
             return self.probe.screen(reading, seconds, doing.aerated, dilution, causes)
         self.probe = ProbeChecks(self._config)

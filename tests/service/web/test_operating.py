@@ -1,6 +1,7 @@
 """The console in an operator's hands, with a cable to the rig that can be pulled."""
 
 import re
+from contextlib import contextmanager
 from datetime import datetime
 from types import SimpleNamespace
 
@@ -19,10 +20,9 @@ from tests.support import SBRCTL, free_port
 PHONE = {"width": 360, "height": 740}
 
 
-@pytest.fixture(scope="module")
-def room(tmp_path_factory):
-    """A slow fill in real time. Each test leaves it running, with no alarm."""
-    with Lab(tmp_path_factory.mktemp("console")) as lab, chromium() as browser:
+@contextmanager
+def slow_fill(folder, browser):
+    with Lab(folder) as lab:
         lab.configure(BRISK | {"control.sample_s": 0.5, "reactor.inflow_max": 2.0})
         lab.configure({"safety.ride_out_s": 600.0})
         lab.plant("--true", "flow_ratio=1")
@@ -37,6 +37,26 @@ def room(tmp_path_factory):
             yield SimpleNamespace(lab=lab, relay=relay, page=page)
             page.close()
     assert [error for error in errors if "Failed to load resource" not in error] == []
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as launched:
+        yield launched
+
+
+@pytest.fixture(scope="module")
+def room(tmp_path_factory, browser):
+    """The tests run in any order, so each leaves it feeding, with no alarm."""
+    with slow_fill(tmp_path_factory.mktemp("console"), browser) as shared:
+        yield shared
+
+
+@pytest.fixture
+def own_room(tmp_path, browser):
+    """For a test of maintenance, after which the feed waits for minutes."""
+    with slow_fill(tmp_path, browser) as own:
+        yield own
 
 
 def press(page, label):
@@ -89,8 +109,8 @@ def test_an_answer_goes_when_another_operator_overrules_it(room):
     expect(room.page.locator("#command-answer")).to_be_empty()
 
 
-def test_every_form_clicked_twice_acts_once(room):
-    page, before = room.page, len(commands(room.lab))
+def test_every_form_clicked_twice_acts_once(own_room):
+    page, lab = own_room.page, own_room.lab
     forms = {
         "remark": {"text": "ж" * 700},
         "delivery": {"volume": "50"},
@@ -126,10 +146,10 @@ def test_every_form_clicked_twice_acts_once(room):
     expect(page.locator("#delivery-answer")).to_contain_text("Not sent")
     page.get_by_role("button", name="Resume").dblclick()
     expect(page.locator("#command-answer")).to_contain_text("Resumed")
-    sent = commands(room.lab)[before:]
+    sent = commands(lab)
     assert [record.name for record in sent] == ["note", *list(forms)[1:], "resume"]
     assert sent[0].note == "ж" * 700
-    assert 49 < room.lab.client.status()["figures"]["tank_l"] <= 50
+    assert 49 < lab.client.status()["figures"]["tank_l"] <= 50
     expect(page.locator("html")).to_have_js_property("scrollWidth", PHONE["width"])
 
 
