@@ -142,7 +142,15 @@ class Guard:
             # One kLa for both, since the volume is the same and its measurement only adds noise.
             expected = proven.demand * self.strength / proven.strength
             share = opening.demand(proven.rest.kla) / expected
-            checks.append(at_least(Reason.DEMAND, share, spikes.LEAST_DEMAND))
+            # All the demand that has gone may be the toxin's, and leave it too small a share.
+            least = (1 - toxin / expected) / (1 - spikes.LEAST_SHARE)
+            checks.append(at_least(Reason.DEMAND, share, max(least, spikes.LEAST_DEMAND)))
+            toxins_part = proven.toxin_share(self._config)
+            if proof.likeness and toxins_part < spikes.LEAST_DEMAND:
+                # A spike is timed by the quick rest of the feed, and a slowed toxin outlasts it.
+                answer = (proof.likeness.value or 0.0) / min(1.0, self.strength / proven.strength)
+                least = 1 - (1 - spikes.LEAST_DEMAND) * toxins_part
+                checks.append(at_least(Reason.CHANGED, answer, least))
         if proof.masked and proof.likeness:
             checks.append(replace(proof.likeness, reason=Reason.CHANGED))
         return checks
@@ -335,6 +343,7 @@ class Guard:
             volume = self._config.reactor.volume_max - self.room_kept
             left = found * volume / self.strength / self._fill
             self.acclimation.end_batch(self._config, self.cycle, left)
+        self.faulted |= proof.alike and proof.doubted
         faint = any(check.reason == Reason.RESPONSE for check in proof.checks)
         shown = proof.passed or (past.assayed and not faint)
         if shown and proof.opening and proof.rest and not proof.alike:

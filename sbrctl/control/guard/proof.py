@@ -72,12 +72,17 @@ class Proven:
     def demand(self) -> float:
         return self.opening.demand(self.rest.kla)
 
-    def quiet_s(self, dip: float, left: float, config: Config) -> float:
+    def toxin_share(self, config: Config) -> float:
+        """Of the feed's demand."""
+        return min(1.0, max(LEAST_SHARE, self.strength * config.oxygen_per_toxin / self.demand))
+
+    def quiet_s(self, dip: float, left: float, slower: float, config: Config) -> float:
         """In which toxin that keeps the oxygen `dip` low falls well under the limit.
 
         The closing spike showed the pace: its area over its height, less the air's own lag.
         Quick nitrifiers can flatter that, so the pace is also held to the share of the limit that
         an assay found `left` after a spike's tail, for the least toxin that the spike can have had.
+        Today's sludge is `slower` by that factor.
         """
         assert self.closing is not None
         taken = self.closing.demand(self.kla) * self.closing.litres / self.closing.volume
@@ -85,7 +90,7 @@ class Proven:
         tail_h = tail_s(self.opening, self.rest, config) / 3600
         falls = _falls(LEAST_SHARE * _spiked(self.opening, self.rest, config), config)
         assayed_h = tail_h / max(1.0, falls + math.log(TAIL_LEFT / max(left, 1e-9)))
-        constant_h = max(lasted_h - 1 / self.kla, lasted_h / 3, assayed_h)
+        constant_h = slower * max(lasted_h - 1 / self.kla, lasted_h / 3, assayed_h)
         toxin = self.kla * dip * constant_h / config.oxygen_per_toxin
         return 3600 * constant_h * _falls(toxin, config)
 
@@ -140,7 +145,7 @@ class Proof:
     closing: Response | None = None
     transfer: Transfer | None = None  # at the closing
     clean_s: float = 0.0  # air_s, as the closing spike was given
-    rested_s: float = 0.0  # as the uptake came to rest before that
+    rested_s: float = 0.0  # as the uptake came to rest
     checks: list[Check] = field(default_factory=list)  # of the spikes, once they are over
     closed_s: float | None = None
 
@@ -162,7 +167,7 @@ class Proof:
         elif spike.step == Step.WAIT and self.may_open:  # the pause was cut short
             spike.pause(sample)
         elif spike.step == Step.RESPONSE:
-            self._watch_opening(sample, like, due)
+            self._watch_opening(sample, config, like, due)
         elif spike.step == Step.RECOVERY:
             self.rest = spike.transfer(sample, (config.aeration.kla, config.control.probe_lag_s))
             if self.rest:
@@ -184,12 +189,16 @@ class Proof:
             self.tries, self.waited_s = self.tries + 1, 0.0
             self.spike.dose(sample, litres)
 
-    def _watch_opening(self, sample: Sample, like: Proven | None, due: bool) -> None:
+    def _watch_opening(
+        self, sample: Sample, config: Config, like: Proven | None, due: bool
+    ) -> None:
         seen = self.spike.response(sample.volume)
         elapsed_s, height = seen.duration_s, seen.height
         if like and self.likeness is None and elapsed_s >= _compared_for_s(like.opening):
             self.likeness = _likeness(seen, like.opening)
-            if self.likeness.passed and not due:
+            # All that the answer has lost may be the toxin's part of it.
+            lost = (1 - (self.likeness.value or 0.0)) / like.toxin_share(config)
+            if self.likeness.passed and lost <= 1 - 1 / ALIKE and not due:
                 self.alike, self.rest = True, replace(like.rest, level=seen.baseline)
                 self.part, self.opening = Part.OPEN, seen
                 self.spike.step, self.tries = Step.WAIT, 0
@@ -276,27 +285,39 @@ class Proof:
         """
         opening, closing, trace = proven.opening, proven.closing, self.spike.trace
         assert self.likeness is not None and self.opening is not None and closing is not None
+        if self.doubted:  # only an assay is left to wait for
+            self.checks = [self.likeness]
+            return
         height = opening.height_at(sample.volume)
         # Uptake near S* is as level as rest is, but leaves the oxygen lower than that batch had it.
         rested = self.opening.baseline + closing.baseline - opening.baseline
-        at_rest = trace.level(LEVEL_S) > rested - AT_REST * height
+        lower = (rested - trace.level(LEVEL_S)) / height
+        at_rest = lower < AT_REST * proven.toxin_share(config)
         load = (sample.volume - opening.volume) / (closing.volume - closing.litres - opening.volume)
         dip = AT_REST * height
+        # Nitrifiers can hide a loss of activity in the opening spike, but rest then comes late.
+        self.rested_s = self.rested_s if at_rest else self.air_s
+        usual_s = max(proven.rested_s, proven.fill_s) * load
+        slower = max(1.0, self.rested_s / usual_s) if at_rest else 1.0
         if at_rest and left <= TAIL_LEFT:  # this sludge does not linger over the last traces
             least_s, steady = proven.rested_s * load / ALIKE, []
-            quiet_s = proven.quiet_s(dip, left, config)
+            quiet_s = proven.quiet_s(dip, left, slower, config)
         else:
             least_s = proven.clean_s * load * (LEAST_TIME if at_rest else TIME_IF_NOT_AT_REST)
             if self.air_s > proven.clean_s * load * TIME_IF_NOT_AT_REST:
                 dip = height  # a drifting probe must not wait for ever
             steady = [self.baseline(sample.volume, opening)]
-            quiet_s = tail_s(opening, proven.rest, config)
+            quiet_s = slower * tail_s(opening, proven.rest, config)
         self.checks = [
             self.likeness,
             at_least(Reason.TIME, self.air_s / 60, least_s / 60),
             at_least(Reason.TAIL, trace.near_level_s(LEVEL_S, dip) / 60, quiet_s / 60),
             *steady,
         ]
+        if lower > AT_REST and all(check.passed for check in self.checks):
+            # A probe may have drifted, or a weakened sludge may still be at work near S*.
+            self.checks.append(Check(Reason.UNDECIDED, False))
+            self.doubted = self.ready
 
     def _outdated(self, transfer: Transfer) -> bool:
         """A pause shows the uptake at its own level. Far from that, its error in kLa counts too."""

@@ -49,7 +49,7 @@ WHY_ASSAYED = {
     "which is too little for a spike to show. If the tank is stronger than was declared, enter "
     "its strength as a delivery",
     Reason.CHANGED: "the sludge answers the feed at {value:.0%} of what it did, and the feed has "
-    "other demand that can hide the toxin. Entering each tank's strength avoids this",
+    "other demand that can hide the toxin. Entering each tank's strength can avoid this",
     Reason.DEMAND: "a litre of feed takes only {value:.0%} of the oxygen that it should. Either "
     "the tank is weaker, or the sludge has stopped eating a part of it",
     Reason.ROOM: "there is no room in the reactor for a spike",

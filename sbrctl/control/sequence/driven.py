@@ -205,7 +205,7 @@ def _reconsider(parts: Parts, now: Situation, causes: Causes) -> None:
 def _delays(parts: Parts, now: Situation, permit: Permit) -> Causes:
     sequencer, guard, lacking = parts.sequencer, parts.guard, permit.lacking
     causes = {"assay_awaited"} if permit.wants_assay else set()
-    if lacking and lacking.reason == Reason.CHANGED:
+    if lacking and lacking.reason == Reason.CHANGED and guard.proof.masked:
         causes.add("strength_undeclared")
     only_waits = permit.wants_assay and lacking is not None and lacking.reason not in IN_DOUBT
     paced = guard.acclimating and sequencer.stage == Phase.FILL

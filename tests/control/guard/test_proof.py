@@ -163,6 +163,53 @@ def test_the_quiet_time_shortens_only_if_the_assay_found_no_slow_tail():
     assert hours[0.005] + 0.1 < hours[0.1] < hours[0.35]
 
 
+@cache
+def _proven_with_quick_nitrifiers(rate, ammonium):
+    """They give most of a spike's answer, whatever has become of the toxin's degraders."""
+    nitrifiers = {"nitrifier_rate": rate, "feed_ammonium": ammonium, "nitrifier_inhibition": 1e4}
+    settings = COMMISSIONED | {"control.sample_s": 30}
+    loop = guarded_loop(settings, flow_ratio=1.0, effects="nitrifiers", **nitrifiers)
+    awaited(loop)
+    loop.step()
+    send(loop, "sample", value=0.005)
+    finish(loop)
+    return loop
+
+
+@pytest.mark.parametrize(("rate", "ammonium"), [(4.0, 20.0), (8.0, 10.0), (16.0, 18.0)])
+def test_nitrifiers_do_not_hide_a_loss_of_activity(rate, ammonium):
+    def ends(decision):
+        return decision.phase == Phase.SETTLE or "assay_awaited" in decision.alarms
+
+    for kept in (0.25, 0.35, 0.45, 0.6, 0.7, 0.8, 1.0):
+        loop = fork(_proven_with_quick_nitrifiers(rate, ammonium))
+        loop.plant.mu_star *= kept
+        released = run_until(loop, ends, hours=24).phase == Phase.SETTLE
+        assert loop.plant.substrate < 0.5 if released else kept < 0.7, kept
+
+
+def test_the_quiet_time_grows_as_the_sludge_slows():
+    minutes = []
+    for kept in (1.0, 0.75):
+        loop = fork(_proven_with_quick_nitrifiers(16.0, 18.0))
+        loop.plant.mu_star *= kept
+        proof = finish(loop).proof
+        assert proof["kind"] == "alike"
+        minutes += [check["threshold"] for check in proof["checks"] if check["reason"] == "tail"]
+    assert minutes[1] > 1.15 * minutes[0]
+
+
+def test_a_batch_whose_oxygen_stays_low_is_assayed_and_the_next_is_proved():
+    loop = proven()
+    run_until(loop, lambda decision: decision.estimate.volume > 5)
+    loop.plant.kla *= 0.5
+    assert "oxygen does not show" in awaited(loop).waiting_for
+    run_for(loop, 600)
+    assert send(loop, "sample", value=0.1).ok and finish(loop).proof["kind"] == "assay"
+    loop.plant.kla *= 2
+    assert finish(loop).proof["kind"] == "spike"
+
+
 def test_the_guard_does_not_take_warmer_water_for_uptake():
     loop = guarded_loop(TIMER | {"cycle.idle_min": 600}, effects="temperature", room_swing=3.0)
     run_for(loop, 1800)
