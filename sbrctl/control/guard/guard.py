@@ -146,7 +146,7 @@ class Guard:
             least = (1 - toxin / expected) / (1 - spikes.LEAST_SHARE)
             checks.append(at_least(Reason.DEMAND, share, max(least, spikes.LEAST_DEMAND)))
             toxins_part = proven.toxin_share(self._config)
-            if proof.likeness and toxins_part < spikes.LEAST_DEMAND:
+            if proof.likeness and toxins_part < spikes.MOSTLY_TOXIN:
                 # A spike is timed by the quick rest of the feed, and a slowed toxin outlasts it.
                 answer = (proof.likeness.value or 0.0) / min(1.0, self.strength / proven.strength)
                 least = 1 - (1 - spikes.LEAST_DEMAND) * toxins_part

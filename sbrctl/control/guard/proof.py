@@ -42,6 +42,7 @@ ALIKE, LEAST_DEMAND, ALIKE_FILL = 1.25, 0.7, 1.5
 LEAST_TIME, TIME_IF_NOT_AT_REST = 0.9, 1.4  # for each litre
 # A spike passes without the toxin, if the toxin is a smaller share of the demand than this.
 LEAST_SHARE = 1 - LEAST_RECOVERY
+MOSTLY_TOXIN = LEAST_RECOVERY  # with less, the rest of the feed sets the pace of a spike's answer
 
 
 class Part(StrEnum):
@@ -292,19 +293,21 @@ class Proof:
         # Uptake near S* is as level as rest is, but leaves the oxygen lower than that batch had it.
         rested = self.opening.baseline + closing.baseline - opening.baseline
         lower = (rested - trace.level(LEVEL_S)) / height
-        at_rest = lower < AT_REST * proven.toxin_share(config)
+        toxin_share = proven.toxin_share(config)
+        at_rest = lower < AT_REST * toxin_share
         load = (sample.volume - opening.volume) / (closing.volume - closing.litres - opening.volume)
         dip = AT_REST * height
         # Nitrifiers can hide a loss of activity in the opening spike, but rest then comes late.
         self.rested_s = self.rested_s if at_rest else self.air_s
         usual_s = max(proven.rested_s, proven.fill_s) * load
         slower = max(1.0, self.rested_s / usual_s) if at_rest else 1.0
-        if at_rest and left <= TAIL_LEFT:  # this sludge does not linger over the last traces
+        # The spike showed the toxin's own pace, and the sludge does not linger over the traces.
+        if at_rest and toxin_share >= MOSTLY_TOXIN and left <= TAIL_LEFT:
             least_s, steady = proven.rested_s * load / ALIKE, []
             quiet_s = proven.quiet_s(dip, left, slower, config)
         else:
             least_s = proven.clean_s * load * (LEAST_TIME if at_rest else TIME_IF_NOT_AT_REST)
-            if self.air_s > proven.clean_s * load * TIME_IF_NOT_AT_REST:
+            if self.air_s > proven.clean_s * load * slower * TIME_IF_NOT_AT_REST:
                 dip = height  # a drifting probe must not wait for ever
             steady = [self.baseline(sample.volume, opening)]
             quiet_s = slower * tail_s(opening, proven.rest, config)
