@@ -54,6 +54,10 @@ def run_until(loop, reached, hours=12):
     return decision
 
 
+def leaves_or_waits(decision):
+    return decision.phase in (Phase.SETTLE, Phase.HOLD) or "assay_awaited" in decision.alarms
+
+
 def start_fault(loop, kind, seconds=None, size=None):
     start_h, duration_h = loop.plant.time_s / 3600, seconds and seconds / 3600
     loop.plant.faults += (Fault(kind=kind, start_h=start_h, duration_h=duration_h, size=size),)

@@ -174,13 +174,16 @@ def _of_this_batch(command: Command, parts: Parts) -> Reply:
     watching = parts.config.control.watching
     guard, record = parts.guard, parts.guard.assays
     found = record.finding(entry)
-    entry.tests_spike = guard.tests_spike(drawn_s, batch.settled_s if batch.judged else None)
+    verdict_s = batch.settled_s if batch.judged else None
+    entry.tests_spike = guard.tests_spike(drawn_s, verdict_s, found == "dirty")
     if batch.judged and drawn_s >= batch.settled_s:
         entry.checks, entry.verdict_s = True, batch.settled_s
         if watching:
             entry.margin = watched.margin_until(parts, drawn_s)
             return _check(entry, parts)
         entry.margin = pipeline.margin(parts) * (found == "clean")
+    elif entry.tests_spike and found == "clean" and not entry.below:
+        entry.margin = record.margin * guard.slowing  # what its spike's tail had
     patience_s = FIRST_RESPONSE_S if guard.acclimating else UNMOVED_S
     if record.is_unmoved(entry, guard.ledger.filled_s, patience_s):
         parts.alarms.raise_("residue_persists")

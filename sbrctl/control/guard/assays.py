@@ -186,10 +186,13 @@ class TrackRecord:
         times = [entry.verdict_s for entry in telling if entry.verdict_s is not None]
         self.checked_s = max(times, default=None)
         margin, widened_in = 1.0, 0
-        for entry in (entry for entry in telling if entry.margin):
+        for entry in (e for e in self.standing() if e.margin and self.finding(e) != "inconclusive"):
             share, had = entry.value / entry.limit, entry.margin
-            step = max(MOST_NARROWING, (share / AIM) ** 0.25)
-            if share > 1:
+            to_aim = (share / AIM) ** 0.25
+            step = max(MOST_NARROWING, to_aim)
+            if not entry.checks:  # its batch waited for it and may have had more air: only widen
+                margin = max(margin, min(WIDEST, had * to_aim))
+            elif share > 1:
                 wanted = WIDEST if had >= LEAST_WIDENING else had * LEAST_WIDENING * share
                 margin, widened_in = max(margin, min(WIDEST, wanted)), entry.entered_in
             elif entry.cycle < widened_in:

@@ -60,6 +60,7 @@ class Reason(StrEnum):
     SHARE = auto()
     DEMAND = auto()
     CHANGED = auto()
+    SLOWED = auto()
     ROOM = auto()
     STEADY = auto()
     RESPONSE = auto()

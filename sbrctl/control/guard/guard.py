@@ -31,7 +31,7 @@ class Guard:
     acclimation: Acclimation
     analyser: Analyser
     proven: Proven | None = None
-    faulted: bool = False  # since that batch
+    faulted: bool = False  # or in doubt, since that batch: the next one is proved
     declared: float | None = None  # the tank's strength, mg/L
 
     def __init__(self, config: Config) -> None:
@@ -98,7 +98,8 @@ class Guard:
         if proof.part == Part.NONE or self._assays_every_batch:
             return []
         if proof.passed and proof.opening and proof.rest:
-            least_s = spikes.tail_s(proof.opening, proof.rest, self._config)
+            longer = self.assays.margin * self.slowing
+            least_s = longer * spikes.tail_s(proof.opening, proof.rest, self._config)
             return [*proof.checks, at_least(Reason.TAIL, self.ledger.air_s / 60, least_s / 60)]
         if proof.failed or proof.alike:
             return proof.checks or [Check(Reason.BASELINE, False)]
@@ -145,15 +146,27 @@ class Guard:
             # All the demand that has gone may be the toxin's, and leave it too small a share.
             least = (1 - toxin / expected) / (1 - spikes.LEAST_SHARE)
             checks.append(at_least(Reason.DEMAND, share, max(least, spikes.LEAST_DEMAND)))
-            toxins_part = proven.toxin_share(self._config)
-            if proof.likeness and toxins_part < spikes.MOSTLY_TOXIN:
+            if proof.likeness and proven.toxin_share(self._config) < spikes.MOSTLY_TOXIN:
                 # A spike is timed by the quick rest of the feed, and a slowed toxin outlasts it.
                 answer = (proof.likeness.value or 0.0) / min(1.0, self.strength / proven.strength)
-                least = 1 - (1 - spikes.LEAST_DEMAND) * toxins_part
+                least = proven.least_answer(spikes.LEAST_DEMAND, self._config)
                 checks.append(at_least(Reason.CHANGED, answer, least))
+                checks.append(at_most(Reason.SLOWED, self.slowing, spikes.ALIKE_TIME))
         if proof.masked and proof.likeness:
             checks.append(replace(proof.likeness, reason=Reason.CHANGED))
         return checks
+
+    @property
+    def slowing(self) -> float:
+        """Of the toxin's removal since the proven batch, where a spike cannot show it."""
+        proof, proven = self.proof, self.proven
+        if not (proven and proven.rested_s and proof.likeness):
+            return 1.0
+        if (share := proven.toxin_share(self._config)) >= spikes.MOSTLY_TOXIN:
+            return 1.0
+        # All that the answer has gained may be a stronger tank's toxin.
+        gained = ((proof.likeness.value or 0.0) - 1) / share
+        return proven.slowing(proof.rested_s, max(1.0, self.strength / proven.strength, 1 + gained))
 
     def assays_ahead(self) -> list[Check]:
         """Why this batch will want an assay, as soon as that is known."""
@@ -290,7 +303,7 @@ class Guard:
         proof, proven = self.proof, self.proven
         if proof.alike and proven:
             room = self._config.reactor.volume_max - sample.volume
-            unusual = self.faulted or proof.fill_s > spikes.ALIKE_FILL * proven.fill_s
+            unusual = self.faulted or proof.fill_s > spikes.ALIKE_TIME * proven.fill_s
             if unusual and room >= self._room:
                 proof.alike, proof.opening = False, proven.opening
         opening, safe_flow = self._opening, 0.0
@@ -316,7 +329,7 @@ class Guard:
         elif proof.part == Part.CLOSING:
             proof.follow_closing(sample, self._config)
         elif proof.alike and proven and sample.stage == Phase.REACT:
-            proof.compare(sample, proven, self._config, self.assays.left_after_proof())
+            proof.compare(sample, proven, self._config, self.assays)
 
     def _proof_is_due(self) -> bool:
         proven = self.proven
@@ -326,9 +339,14 @@ class Guard:
         same_tank = 1 / spikes.ALIKE <= self.strength / proven.strength <= spikes.ALIKE
         return overdue or not same_tank or bool(self.assays_ahead())
 
-    def tests_spike(self, drawn_s: float, verdict_s: float | None) -> bool:
-        """Whether a sample from then is of water that the spikes had passed."""
+    def tests_spike(self, drawn_s: float, verdict_s: float | None, dirty: bool) -> bool:
+        """Whether a sample from then is of water that the spikes had passed.
+
+        A `dirty` one also counts if the batch was like the proven one, and only in doubt.
+        """
         proof, word_s = self.proof, self.ledger.first_word_s
+        if proof.alike and dirty and self.assays_ahead():
+            return word_s is not None and drawn_s >= word_s
         if proof.alike:
             return verdict_s is not None and drawn_s >= verdict_s
         return proof.passed and word_s is not None and drawn_s >= max(word_s, proof.closed_s or 0)

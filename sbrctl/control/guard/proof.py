@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum, auto
 
 from sbrctl.config import Config
+from sbrctl.control.guard.assays import TrackRecord
 from sbrctl.control.guard.checks import Check, Reason, Sample, at_least, at_most, between
 from sbrctl.control.guard.respirometry import Response, Transfer
 from sbrctl.control.guard.spike import LEAST_DOSE, LEVEL_S, Spike, Step
@@ -38,7 +39,7 @@ LEAST_RECOVERY, MOST_RECOVERY, LEAST_ONSET = 0.7, 1.6, 0.6
 # A response lasts this many time constants, and its toxin must fall to this share of the limit.
 TIME_CONSTANTS, TAIL_LEFT = 3.0, 0.4
 # A batch against the proven one.
-ALIKE, LEAST_DEMAND, ALIKE_FILL = 1.25, 0.7, 1.5
+ALIKE, LEAST_DEMAND, ALIKE_TIME = 1.25, 0.7, 1.5
 LEAST_TIME, TIME_IF_NOT_AT_REST = 0.9, 1.4  # for each litre
 # A spike passes without the toxin, if the toxin is a smaller share of the demand than this.
 LEAST_SHARE = 1 - LEAST_RECOVERY
@@ -76,6 +77,14 @@ class Proven:
     def toxin_share(self, config: Config) -> float:
         """Of the feed's demand."""
         return min(1.0, max(LEAST_SHARE, self.strength * config.oxygen_per_toxin / self.demand))
+
+    def least_answer(self, kept: float, config: Config) -> float:
+        """That shows this share of the toxin's part kept, since all that is lost may be its own."""
+        return 1 - (1 - kept) * self.toxin_share(config)
+
+    def slowing(self, rested_s: float, load: float) -> float:
+        """How much later than this batch's an uptake came to rest, for the same toxin."""
+        return max(1.0, rested_s / (max(self.rested_s, self.fill_s) * load))
 
     def quiet_s(self, dip: float, left: float, slower: float, config: Config) -> float:
         """In which toxin that keeps the oxygen `dip` low falls well under the limit.
@@ -197,9 +206,8 @@ class Proof:
         elapsed_s, height = seen.duration_s, seen.height
         if like and self.likeness is None and elapsed_s >= _compared_for_s(like.opening):
             self.likeness = _likeness(seen, like.opening)
-            # All that the answer has lost may be the toxin's part of it.
-            lost = (1 - (self.likeness.value or 0.0)) / like.toxin_share(config)
-            if self.likeness.passed and lost <= 1 - 1 / ALIKE and not due:
+            as_active = (self.likeness.value or 0.0) >= like.least_answer(1 / ALIKE, config)
+            if self.likeness.passed and as_active and not due:
                 self.alike, self.rest = True, replace(like.rest, level=seen.baseline)
                 self.part, self.opening = Part.OPEN, seen
                 self.spike.step, self.tries = Step.WAIT, 0
@@ -279,11 +287,8 @@ class Proof:
         share = moved / opening.height_at(volume)
         return at_most(Reason.BASELINE, min(share, 99.0), STEADY)
 
-    def compare(self, sample: Sample, proven: Proven, config: Config, left: float) -> None:
-        """Called at each new point while a batch that is alike reacts.
-
-        `left` is what an assay found after a proof, as a share of the limit.
-        """
+    def compare(self, sample: Sample, proven: Proven, config: Config, assays: TrackRecord) -> None:
+        """Called at each new point while a batch that is alike reacts."""
         opening, closing, trace = proven.opening, proven.closing, self.spike.trace
         assert self.likeness is not None and self.opening is not None and closing is not None
         if self.doubted:  # only an assay is left to wait for
@@ -299,8 +304,8 @@ class Proof:
         dip = AT_REST * height
         # Nitrifiers can hide a loss of activity in the opening spike, but rest then comes late.
         self.rested_s = self.rested_s if at_rest else self.air_s
-        usual_s = max(proven.rested_s, proven.fill_s) * load
-        slower = max(1.0, self.rested_s / usual_s) if at_rest else 1.0
+        slower = proven.slowing(self.rested_s, load) if at_rest else 1.0
+        left = assays.left_after_proof()
         # The spike showed the toxin's own pace, and the sludge does not linger over the traces.
         if at_rest and toxin_share >= MOSTLY_TOXIN and left <= TAIL_LEFT:
             least_s, steady = proven.rested_s * load / ALIKE, []
@@ -314,7 +319,9 @@ class Proof:
         self.checks = [
             self.likeness,
             at_least(Reason.TIME, self.air_s / 60, least_s / 60),
-            at_least(Reason.TAIL, trace.near_level_s(LEVEL_S, dip) / 60, quiet_s / 60),
+            at_least(
+                Reason.TAIL, trace.near_level_s(LEVEL_S, dip) / 60, assays.margin * quiet_s / 60
+            ),
             *steady,
         ]
         if lower > AT_REST and all(check.passed for check in self.checks):

@@ -50,6 +50,8 @@ WHY_ASSAYED = {
     "its strength as a delivery",
     Reason.CHANGED: "the sludge answers the feed at {value:.0%} of what it did, and the feed has "
     "other demand that can hide the toxin. Entering each tank's strength can avoid this",
+    Reason.SLOWED: "the sludge took {value:.1f} times as long as on the proven batch, and the "
+    "feed has other demand that hides the toxin from a spike",
     Reason.DEMAND: "a litre of feed takes only {value:.0%} of the oxygen that it should. Either "
     "the tank is weaker, or the sludge has stopped eating a part of it",
     Reason.ROOM: "there is no room in the reactor for a spike",

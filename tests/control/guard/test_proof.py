@@ -9,10 +9,19 @@ from hil.liar import run_liar
 from sbrctl import Phase
 from sbrctl.control.guard import words
 from sbrctl.control.guard.checks import NEED_AN_ASSAY, Reason
+from sbrctl.control.guard.proof import tail_s
 from sbrctl.control.guard.respirometry import fit_pause
 from sbrctl.sim.loop import run_cycles
 from sbrctl.sim.population import FAST
-from tests.control.driving import fork, guarded_loop, run_for, run_until, send, start_fault
+from tests.control.driving import (
+    fork,
+    guarded_loop,
+    leaves_or_waits,
+    run_for,
+    run_until,
+    send,
+    start_fault,
+)
 
 # Its time is far too short, so every clean batch is the guard's doing.
 TIMER = {
@@ -163,6 +172,24 @@ def test_the_quiet_time_shortens_only_if_the_assay_found_no_slow_tail():
     assert hours[0.005] + 0.1 < hours[0.1] < hours[0.35]
 
 
+@pytest.mark.parametrize(("stronger", "kind"), [(1.0, "alike"), (1.3, "spike")])
+def test_an_assay_that_finds_a_proof_only_just_right_lengthens_the_next_tail(stronger, kind):
+    loop = fork(_awaiting_its_first_assay())
+    loop.step()
+    send(loop, "sample", value=0.49)
+    send(loop, "sample", value=0.01)
+    finish(loop)
+    send(loop, "delivery", value=stronger * loop.config.influent.substrate)
+    run_until(loop, lambda decision: decision.phase == Phase.SETTLE)
+    guard = loop.controller._parts.guard
+    timed_by = guard.proven if kind == "alike" else guard.proof
+    usual_min = tail_s(timed_by.opening, timed_by.rest, loop.config) / 60
+    proof = finish(loop).proof
+    (tail,) = (check for check in proof["checks"] if check["reason"] == "tail")
+    # The margin is 1.34, and a rest that comes a little late adds to it.
+    assert proof["kind"] == kind and 1.33 < tail["threshold"] / usual_min < 1.45
+
+
 @cache
 def _proven_with_quick_nitrifiers(rate, ammonium):
     """They give most of a spike's answer, whatever has become of the toxin's degraders."""
@@ -178,14 +205,19 @@ def _proven_with_quick_nitrifiers(rate, ammonium):
 
 @pytest.mark.parametrize(("rate", "ammonium"), [(4.0, 20.0), (8.0, 10.0), (16.0, 18.0)])
 def test_nitrifiers_do_not_hide_a_loss_of_activity(rate, ammonium):
-    def ends(decision):
-        return decision.phase == Phase.SETTLE or "assay_awaited" in decision.alarms
-
     for kept in (0.25, 0.35, 0.45, 0.6, 0.7, 0.8, 1.0):
         loop = fork(_proven_with_quick_nitrifiers(rate, ammonium))
         loop.plant.mu_star *= kept
-        released = run_until(loop, ends, hours=24).phase == Phase.SETTLE
+        released = run_until(loop, leaves_or_waits, hours=24).phase == Phase.SETTLE
         assert loop.plant.substrate < 0.5 if released else kept < 0.7, kept
+
+
+def test_a_proved_batch_that_came_to_rest_late_gets_a_longer_tail_or_an_assay():
+    slowed, slower = (fork(_proven_with_quick_nitrifiers(8.0, 10.0)) for _ in range(2))
+    slowed.plant.mu_star *= 0.7
+    assert finish(slowed).proof["kind"] == "spike" and slowed.plant.substrate < 0.05
+    slower.plant.mu_star *= 0.6
+    assert "took 1.7 times as long" in run_until(slower, leaves_or_waits, hours=24).waiting_for
 
 
 def test_the_quiet_time_grows_as_the_sludge_slows():
@@ -208,6 +240,19 @@ def test_a_batch_whose_oxygen_stays_low_is_assayed_and_the_next_is_proved():
     assert send(loop, "sample", value=0.1).ok and finish(loop).proof["kind"] == "assay"
     loop.plant.kla *= 2
     assert finish(loop).proof["kind"] == "spike"
+
+
+def test_a_dirty_assay_of_a_batch_that_seemed_alike_keeps_the_next_on_assays():
+    loop = proven()
+    run_until(loop, lambda decision: decision.estimate.volume > 5)
+    loop.plant.kla *= 0.5
+    awaited(loop)
+    for found in (1.3, 0.1):
+        run_for(loop, 600)
+        send(loop, "sample", value=found)
+    finish(loop)
+    loop.plant.kla *= 2
+    assert "borne out 0 of 3" in awaited(loop).waiting_for
 
 
 def test_the_guard_does_not_take_warmer_water_for_uptake():
