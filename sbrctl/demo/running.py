@@ -71,8 +71,9 @@ def _attend(daemon: Daemon, plant: Plant, seed: int) -> None:
     laboratory, deliveries = Laboratory(seed), Deliveries(seed)
     entering: deque[asyncio.Future[Any]] = deque(maxlen=2)  # the loop holds tasks only weakly
 
-    def enter(**fields: Any) -> None:
-        request = json.dumps({**fields, "note": "simulated"}).encode()
+    def enter(substrate: float | None, **fields: Any) -> None:
+        reported = float(f"{substrate:.3g}")  # as a laboratory would write it
+        request = json.dumps({**fields, "substrate": reported, "note": "simulated"}).encode()
         entering.append(asyncio.ensure_future(daemon.live.submit(request, "demo")))
 
     def follow(tick: Tick) -> None:
