@@ -183,7 +183,7 @@ def _of_this_batch(command: Command, parts: Parts) -> Reply:
             return _check(entry, parts)
         entry.margin = pipeline.margin(parts) * (found == "clean")
     elif entry.tests_spike and found == "clean" and not entry.below:
-        entry.margin = record.margin * guard.slowing  # what its spike's tail had
+        entry.margin = guard.tail_margin
     patience_s = FIRST_RESPONSE_S if guard.acclimating else UNMOVED_S
     if record.is_unmoved(entry, guard.ledger.filled_s, patience_s):
         parts.alarms.raise_("residue_persists")

@@ -98,8 +98,7 @@ class Guard:
         if proof.part == Part.NONE or self._assays_every_batch:
             return []
         if proof.passed and proof.opening and proof.rest:
-            longer = self.assays.margin * self.slowing
-            least_s = longer * spikes.tail_s(proof.opening, proof.rest, self._config)
+            least_s = self.tail_margin * spikes.tail_s(proof.opening, proof.rest, self._config)
             return [*proof.checks, at_least(Reason.TAIL, self.ledger.air_s / 60, least_s / 60)]
         if proof.failed or proof.alike:
             return proof.checks or [Check(Reason.BASELINE, False)]
@@ -151,13 +150,18 @@ class Guard:
                 answer = (proof.likeness.value or 0.0) / min(1.0, self.strength / proven.strength)
                 least = proven.least_answer(spikes.LEAST_DEMAND, self._config)
                 checks.append(at_least(Reason.CHANGED, answer, least))
-                checks.append(at_most(Reason.SLOWED, self.slowing, spikes.ALIKE_TIME))
+                checks.append(at_most(Reason.SLOWED, self._slowing, spikes.ALIKE_TIME))
         if proof.masked and proof.likeness:
             checks.append(replace(proof.likeness, reason=Reason.CHANGED))
         return checks
 
     @property
-    def slowing(self) -> float:
+    def tail_margin(self) -> float:
+        """The factor on the air that follows this batch's closing spike."""
+        return self.assays.margin * self._slowing
+
+    @property
+    def _slowing(self) -> float:
         """Of the toxin's removal since the proven batch, where a spike cannot show it."""
         proof, proven = self.proof, self.proven
         if not (proven and proven.rested_s and proof.likeness):
@@ -342,7 +346,7 @@ class Guard:
     def tests_spike(self, drawn_s: float, verdict_s: float | None, dirty: bool) -> bool:
         """Whether a sample from then is of water that the spikes had passed.
 
-        A `dirty` one also counts if the batch was like the proven one, and only in doubt.
+        A `dirty` one also counts if the batch had seemed alike, and is kept for an assay.
         """
         proof, word_s = self.proof, self.ledger.first_word_s
         if proof.alike and dirty and self.assays_ahead():
